@@ -1,0 +1,321 @@
+package model
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"maps"
+	"slices"
+	"strings"
+
+	"go.opentelemetry.io/collector/pdata/pcommon"
+	"go.opentelemetry.io/collector/pdata/ptrace"
+)
+
+// Resolved is a trace's records with replacements, patches and edits of
+// feedback applied. It depends on their order only where writes conflict.
+type Resolved struct {
+	Key TraceKey
+	// ID is the trace id as it was sent.
+	ID string
+	// First and Last are the versions of the earliest and the latest record.
+	First, Last Version
+	// Spans holds one entry for each span that is not hidden, in no set order.
+	Spans []SpanData
+	// Logs holds the plain log records whose span has not come, ordered as in SpanData.
+	Logs []Record
+	// Patch holds the attributes of all trace patches, if HasPatch.
+	Patch    pcommon.Map
+	HasPatch bool
+	Feedback Feedback
+}
+
+// SpanData is the current state of one span.
+type SpanData struct {
+	*Origin
+	// Span has its patches applied. Parent links may still form cycles.
+	Span ptrace.Span
+	// ID and ParentID are the ids as they were sent.
+	ID, ParentID, Alias string
+	// Logs holds the span's plain log records, by time and then as sent.
+	Logs    []Record
+	Version Version
+
+	base    *Record
+	patches []*Record
+	hidden  bool
+}
+
+type resolver struct {
+	Resolved
+	byKey   map[pcommon.SpanID]int
+	byAlias map[string]int
+	// replacedAt holds the position of the record that last replaced a span.
+	replacedAt map[int]int
+}
+
+// Resolve applies the records of one trace, given in commit order.
+func Resolve(records []Record) *Resolved {
+	r := &resolver{byKey: make(map[pcommon.SpanID]int, len(records))}
+	r.Spans = make([]SpanData, 0, len(records))
+	r.identify(records)
+	hasLogs := false
+	for i := range records {
+		if records[i].IsLog {
+			hasLogs = true
+		} else {
+			r.addSpan(&records[i], i)
+		}
+	}
+	if hasLogs {
+		r.addPatches(records)
+	}
+	r.nameSpans()
+	if hasLogs {
+		r.addLogs(records)
+	}
+	r.Spans = slices.DeleteFunc(r.Spans, func(span SpanData) bool { return span.hidden })
+	return &r.Resolved
+}
+
+// identify finds the trace's ids and versions. A span's word on the id beats a
+// log record's, and a record that found its trace by alias has none.
+func (r *resolver) identify(records []Record) {
+	best := -1
+	for i := range records {
+		record := &records[i]
+		if i == 0 || record.Version < r.First {
+			r.First = record.Version
+		}
+		r.Last = max(r.Last, record.Version)
+		rank, key, id := 2, record.TraceKey(), stringAttr(record.Attributes(), AttrTraceID)
+		if alias := record.Follows(); alias != "" {
+			rank, key, id = 0, KeyOf(alias), alias
+		} else if record.IsLog {
+			rank = 1
+		}
+		if rank > best || (rank == best && id > r.ID) {
+			best, r.Key, r.ID = rank, key, id
+		}
+	}
+	if r.ID == "" {
+		r.ID = r.Key.String()
+	}
+	r.ID = strings.ToValidUTF8(r.ID, "\uFFFD")
+}
+
+func (r *resolver) addSpan(record *Record, position int) {
+	data := SpanData{Origin: record.Origin, Span: record.Span, Alias: record.Alias(), Version: record.Version, base: record}
+	i, exists := r.find(record.Span.SpanID(), data.Alias)
+	switch {
+	case !exists:
+		i = len(r.Spans)
+		r.Spans = append(r.Spans, data)
+	case r.Spans[i].base.Digest() != record.Digest():
+		r.Spans[i] = data
+		if r.replacedAt == nil {
+			r.replacedAt = map[int]int{}
+		}
+		r.replacedAt[i] = position
+	}
+	r.register(i)
+}
+
+func (r *resolver) register(i int) {
+	r.byKey[r.Spans[i].Span.SpanID()] = i
+	if alias := r.Spans[i].Alias; alias != "" {
+		if r.byAlias == nil {
+			r.byAlias = map[string]int{}
+		}
+		r.byAlias[alias] = i
+	}
+}
+
+func (r *resolver) find(key pcommon.SpanID, alias string) (int, bool) {
+	if i, ok := r.byAlias[alias]; ok {
+		return i, true
+	}
+	i, ok := r.byKey[key]
+	return i, ok
+}
+
+// addPatches applies each patch on top of its span, even if it came first.
+// Only a span that replaces an earlier one discards the patches before it.
+func (r *resolver) addPatches(records []Record) {
+	for i := range records {
+		if record := &records[i]; record.IsLog && record.Log.EventName() == EventPatch && boolAttr(record.Attributes(), PatchCreate) {
+			r.createSpan(record)
+		}
+	}
+	tracePatch := ptrace.NewSpan()
+	for position := range records {
+		record := &records[position]
+		if !record.IsLog || record.Log.EventName() != EventPatch {
+			continue
+		}
+		if record.Log.SpanID().IsEmpty() && record.Alias() == "" {
+			applyPatch(tracePatch, record.Attributes())
+			r.Patch, r.HasPatch = tracePatch.Attributes(), true
+		} else if i, ok := r.find(record.Log.SpanID(), record.Alias()); ok && position >= r.replacedAt[i] {
+			r.Spans[i].patches = append(r.Spans[i].patches, record)
+		}
+	}
+	for i := range r.Spans {
+		if data := &r.Spans[i]; len(data.patches) > 0 {
+			patched := ptrace.NewSpan()
+			data.Span.CopyTo(patched)
+			data.Span = patched
+			for _, patch := range data.patches {
+				applyPatch(patched, patch.Attributes())
+				data.Version = max(data.Version, patch.Version)
+			}
+		}
+	}
+}
+
+func (r *resolver) createSpan(patch *Record) {
+	key, alias := patch.Log.SpanID(), patch.Alias()
+	if _, exists := r.find(key, alias); exists || (key.IsEmpty() && alias == "") {
+		return
+	}
+	span := ptrace.NewSpan()
+	span.SetTraceID(pcommon.TraceID(r.Key))
+	if key.IsEmpty() {
+		key = SpanKeyOf(alias)
+		span.Attributes().PutStr(AttrSpanID, alias)
+	}
+	span.SetSpanID(key)
+	r.Spans = append(r.Spans, SpanData{Origin: patch.Origin, Span: span, Alias: alias})
+	r.register(len(r.Spans) - 1)
+}
+
+func (r *resolver) nameSpans() {
+	for i := range r.Spans {
+		data := &r.Spans[i]
+		data.ID = sentID(data.Span.Attributes(), AttrSpanID, data.Span.SpanID())
+		data.hidden = boolAttr(data.Span.Attributes(), AttrHidden)
+	}
+	for i := range r.Spans {
+		data := &r.Spans[i]
+		attributes, key := data.Span.Attributes(), data.Span.ParentSpanID()
+		if parent, ok := r.find(key, stringAttr(attributes, AttrParentAlias)); ok {
+			data.ParentID = r.Spans[parent].ID
+		} else {
+			data.ParentID = sentID(attributes, AttrParentID, key)
+		}
+	}
+}
+
+func sentID(attributes pcommon.Map, attribute string, key pcommon.SpanID) string {
+	if id := stringAttr(attributes, attribute); id != "" {
+		return strings.ToValidUTF8(id, "\uFFFD")
+	}
+	return key.String()
+}
+
+func (r *resolver) addLogs(records []Record) {
+	scores, events, annotations := map[string]Score{}, map[string]Event{}, map[string]Annotation{}
+	for i := range records {
+		record := &records[i]
+		if !record.IsLog {
+			continue
+		}
+		switch record.Log.EventName() {
+		case EventPatch:
+		case EventScore:
+			edit(r, scores, record)
+		case EventEvent:
+			edit(r, events, record)
+		case EventAnnotation:
+			edit(r, annotations, record)
+		default:
+			if span, ok := r.find(record.Log.SpanID(), record.Alias()); ok {
+				r.Spans[span].Logs = append(r.Spans[span].Logs, *record)
+				r.Spans[span].Version = max(r.Spans[span].Version, record.Version)
+			} else {
+				r.Logs = append(r.Logs, *record)
+			}
+		}
+	}
+	r.Logs = orderLogs(r.Logs)
+	for i := range r.Spans {
+		r.Spans[i].Logs = orderLogs(r.Spans[i].Logs)
+	}
+	r.Feedback = Feedback{slices.Collect(maps.Values(scores)), slices.Collect(maps.Values(events)), slices.Collect(maps.Values(annotations))}
+	r.Feedback.Sort()
+}
+
+// orderLogs sorts by time and drops repeats. Records with equal times keep the
+// order they were sent in, which is all that orders the messages of one request.
+func orderLogs(logs []Record) []Record {
+	if len(logs) < 2 {
+		return logs
+	}
+	seen := make(map[Digest]bool, len(logs))
+	logs = slices.DeleteFunc(logs, func(record Record) bool {
+		digest := record.Digest()
+		repeated := seen[digest]
+		seen[digest] = true
+		return repeated
+	})
+	slices.SortStableFunc(logs, func(a, b Record) int {
+		return cmp.Or(cmp.Compare(a.Log.Timestamp(), b.Log.Timestamp()), cmp.Compare(a.Log.ObservedTimestamp(), b.Log.ObservedTimestamp()))
+	})
+	return logs
+}
+
+type noted[T Item] interface {
+	*T
+	note() *Note
+}
+
+func (n *Note) note() *Note { return n }
+
+// edit applies one feedback record to the items of its kind.
+func edit[T Item, P noted[T]](r *resolver, items map[string]T, record *Record) {
+	attributes := record.Attributes()
+	id := stringAttr(attributes, feedbackID)
+	span, onSpan := r.find(record.Log.SpanID(), record.Alias())
+	if boolAttr(attributes, feedbackRemoved) || (onSpan && r.Spans[span].hidden) {
+		delete(items, id)
+		return
+	}
+	var item T
+	// A field of the wrong type is skipped, and the others are still read.
+	_ = json.Unmarshal(feedbackFields(attributes), &item)
+	note := P(&item).note()
+	if onSpan {
+		note.SpanID = r.Spans[span].ID
+		r.Spans[span].Version = max(r.Spans[span].Version, record.Version)
+	} else if note.SpanID == "" {
+		note.SpanID = sentID(attributes, AttrSpanID, record.Log.SpanID())
+	}
+	old := items[id]
+	note.CreatedAt = cmp.Or(note.CreatedAt, P(&old).note().CreatedAt, record.Version.Time())
+	note.UpdatedAt = record.Version.Time()
+	items[id] = item
+}
+
+func feedbackFields(attributes pcommon.Map) []byte {
+	object := []byte{'{'}
+	for key, value := range attributes.All() {
+		if name, ok := strings.CutPrefix(key, feedbackPrefix); ok {
+			object = append(AppendJSON(append(AppendJSONString(object, name), ':'), value), ',')
+		}
+	}
+	return append(bytes.TrimSuffix(object, []byte{','}), '}')
+}
+
+// Sort puts each list in order.
+func (f *Feedback) Sort() {
+	sortItems(f.Scores)
+	sortItems(f.Events)
+	sortItems(f.Annotations)
+}
+
+func sortItems[T Item, P noted[T]](items []T) {
+	slices.SortFunc(items, func(a, b T) int {
+		first, second := P(&a).note(), P(&b).note()
+		return cmp.Or(cmp.Compare(first.CreatedAt, second.CreatedAt), strings.Compare(first.ID, second.ID))
+	})
+}

@@ -1,0 +1,107 @@
+package model
+
+// Usage counts tokens. Prompt includes CacheRead and CacheWrite, and
+// Completion includes Reasoning.
+type Usage struct {
+	Prompt     Opt[int64] `json:"prompt_tokens,omitzero"`
+	Completion Opt[int64] `json:"completion_tokens,omitzero"`
+	Total      Opt[int64] `json:"total_tokens,omitzero"`
+	CacheRead  Opt[int64] `json:"cache_read_tokens,omitzero"`
+	CacheWrite Opt[int64] `json:"cache_write_tokens,omitzero"`
+	Reasoning  Opt[int64] `json:"reasoning_tokens,omitzero"`
+}
+
+// Add adds other to u.
+func (u *Usage) Add(other *Usage) {
+	u.Prompt = Sum(u.Prompt, other.Prompt)
+	u.Completion = Sum(u.Completion, other.Completion)
+	u.Total = Sum(u.Total, other.Total)
+	u.CacheRead = Sum(u.CacheRead, other.CacheRead)
+	u.CacheWrite = Sum(u.CacheWrite, other.CacheWrite)
+	u.Reasoning = Sum(u.Reasoning, other.Reasoning)
+}
+
+// The sources of a cost.
+const (
+	CostReported = "reported" // the library sent it
+	CostTable    = "table"    // the embedded price table
+	CostConfig   = "config"   // a price in the config
+	CostMixed    = "mixed"    // a total over calls with different sources
+)
+
+// Cost is a price in US dollars. The four parts do not overlap: Input is the
+// prompt without its cached tokens. A reported cost may lack them.
+type Cost struct {
+	Total      Opt[Money] `json:"total"`
+	Input      Opt[Money] `json:"input,omitzero"`
+	Output     Opt[Money] `json:"output,omitzero"`
+	CacheRead  Opt[Money] `json:"cache_read,omitzero"`
+	CacheWrite Opt[Money] `json:"cache_write,omitzero"`
+	Source     string     `json:"source,omitempty"`
+	// Price names the entry that was used, on a span.
+	Price string `json:"price,omitempty"`
+	// UnpricedCalls counts, in a total, the calls that used tokens and have no cost.
+	UnpricedCalls Opt[int64] `json:"unpriced_calls,omitzero"`
+}
+
+// Add adds other to the total c.
+func (c *Cost) Add(other *Cost) {
+	c.Total = Sum(c.Total, other.Total)
+	c.Input = Sum(c.Input, other.Input)
+	c.Output = Sum(c.Output, other.Output)
+	c.CacheRead = Sum(c.CacheRead, other.CacheRead)
+	c.CacheWrite = Sum(c.CacheWrite, other.CacheWrite)
+	c.UnpricedCalls = Sum(c.UnpricedCalls, other.UnpricedCalls)
+	switch {
+	case c.Source == "":
+		c.Source = other.Source
+	case other.Source != "" && other.Source != c.Source:
+		c.Source = CostMixed
+	}
+}
+
+// Totals sums counted spans. Traces, sessions and statistics all use it, so
+// they cannot disagree.
+type Totals struct {
+	// LLMCalls includes failed calls and leaves out embeddings.
+	LLMCalls int64 `json:"llm_calls"`
+	Usage    Usage `json:"token_usage,omitzero"`
+	Cost     Cost  `json:"cost,omitzero"`
+}
+
+// AddCall adds a counted span.
+func (t *Totals) AddCall(span *Span) {
+	if span.Kind != KindEmbedding {
+		t.LLMCalls++
+	}
+	t.Usage.Add(&span.Usage)
+	t.Cost.Add(&span.Cost)
+	t.Cost.UnpricedCalls.Known = true
+	if span.Unpriced() {
+		t.Cost.UnpricedCalls.Value++
+	}
+}
+
+// Add adds other to t.
+func (t *Totals) Add(other *Totals) {
+	t.LLMCalls += other.LLMCalls
+	t.Usage.Add(&other.Usage)
+	t.Cost.Add(&other.Cost)
+}
+
+// Call is what decides the price of one model call.
+type Call struct {
+	Model, Provider, ServiceTier string
+	At                           Time
+	Usage                        Usage
+	// CacheWrite1h is the part of Usage.CacheWrite that is kept for an hour.
+	CacheWrite1h Opt[int64]
+	// The audio parts of Usage.Prompt, Usage.CacheRead and Usage.Completion.
+	AudioInput, AudioCacheRead, AudioOutput int64
+}
+
+// Pricer prices calls. It is safe for concurrent use.
+type Pricer interface {
+	// Price returns the zero Cost for an unknown model. Each warning names an assumption it made.
+	Price(call *Call) (cost Cost, warnings []string)
+}

@@ -1,0 +1,239 @@
+package query
+
+import (
+	"cmp"
+	"encoding/binary"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+// MaxGroups is how many groups one statistics query may yield.
+const MaxGroups = 100_000
+
+// ErrTooManyGroups refuses a statistics query past MaxGroups.
+var ErrTooManyGroups = Errorf("group_by", "yields more than %d groups; narrow the time window, or use a longer interval", MaxGroups)
+
+// Stats asks for totals over the traces that the selection picks.
+type Stats struct {
+	Selection
+	// GroupBy holds paths from LookupGroup, each taken as Path.First.
+	GroupBy []Path
+	// Interval, if set, also groups by when the trace occurred, in steps from the epoch.
+	Interval time.Duration
+}
+
+// LookupGroup finds a path to group by. "model" and "provider" are those of
+// each call; any other name is a trace field with one value.
+func LookupGroup(name string) (Path, error) {
+	if name == "model" || name == "provider" {
+		return Lookup(Spans, name)
+	}
+	path, err := Lookup(Traces, name)
+	if err != nil || (Sort{Path: path}).Check() != nil || (path.Type != TypeString && path.Type != TypeJSON) {
+		return Path{}, Errorf("group_by", "%q is not model, provider, metadata.<key> or a text field with one value, such as user_id", name)
+	}
+	return path, nil
+}
+
+// ByCall reports whether groups are made of calls. A trace then counts in each
+// group in which it has a call, and in none if it has no calls.
+func (s *Stats) ByCall() bool {
+	return slices.ContainsFunc(s.GroupBy, func(path Path) bool { return path.OfSpan })
+}
+
+// Percentiles of n values: p is the value at index floor(n*p/100) in ascending order.
+type Percentiles struct {
+	P50 float64 `json:"p50"`
+	P90 float64 `json:"p90"`
+	P95 float64 `json:"p95"`
+	P99 float64 `json:"p99"`
+}
+
+// Group is one row of statistics.
+type Group struct {
+	// Start is the start of the interval, if one was asked for.
+	Start model.Time `json:"start,omitzero"`
+	// Keys holds the value of each GroupBy path; "" is null.
+	Keys        []string `json:"-"`
+	Traces      int64    `json:"traces"`
+	ErrorTraces int64    `json:"error_traces"`
+	// Calls counts the counted spans, embeddings included, and Errors those that failed.
+	Calls  int64 `json:"calls"`
+	Errors int64 `json:"errors"`
+	model.Totals
+	// Latency and FirstToken are over calls, and Duration is over traces. Each is nil without values.
+	Latency    *Percentiles `json:"latency_ms"`
+	FirstToken *Percentiles `json:"first_token_ms"`
+	Duration   *Percentiles `json:"trace_duration_ms"`
+}
+
+// Tally computes statistics from traces. Tallies of one query can be filled
+// side by side and merged.
+type Tally struct {
+	stats  *Stats
+	byCall bool
+	groups map[string]*groupSum
+	key    []byte
+	// traces numbers the traces added, so that a group counts each once.
+	traces int64
+}
+
+type groupSum struct {
+	Group
+	lastTrace                     int64
+	latency, firstToken, duration []float64
+}
+
+// NewTally returns an empty tally.
+func NewTally(stats *Stats) *Tally {
+	return &Tally{stats: stats, byCall: stats.ByCall(), groups: map[string]*groupSum{}}
+}
+
+// Add counts a trace, of which it needs only the counted spans. It keeps nothing of trace.
+func (t *Tally) Add(trace *model.Trace) error {
+	t.traces++
+	var sum *groupSum
+	if !t.byCall {
+		sum = t.groupOf(Row{Trace: trace})
+	}
+	for i := range trace.Spans {
+		span := &trace.Spans[i]
+		if !span.Counted {
+			continue
+		}
+		if t.byCall {
+			sum = t.groupOf(Row{Trace: trace, Span: span})
+		}
+		sum.Calls++
+		if span.Status == model.SpanError {
+			sum.Errors++
+		}
+		sum.AddCall(span)
+		sum.latency = appendKnown(sum.latency, span.DurationMS)
+		sum.firstToken = appendKnown(sum.firstToken, model.Millis(span.StartedAt, span.FirstTokenAt))
+	}
+	return t.checkSize()
+}
+
+func (t *Tally) checkSize() error {
+	if len(t.groups) > MaxGroups {
+		return ErrTooManyGroups
+	}
+	return nil
+}
+
+func appendKnown(values []float64, value model.Opt[float64]) []float64 {
+	if value.Known {
+		return append(values, value.Value)
+	}
+	return values
+}
+
+// groupOf finds the row's group and counts the trace in it.
+func (t *Tally) groupOf(row Row) *groupSum {
+	var start model.Time
+	if step := model.Time(t.stats.Interval); step > 0 {
+		start = row.Trace.OccurredAt() / step * step
+	}
+	t.key = binary.LittleEndian.AppendUint64(t.key[:0], uint64(start))
+	for _, path := range t.stats.GroupBy {
+		value := path.First(row).Str
+		t.key = append(binary.AppendUvarint(t.key, uint64(len(value))), value...)
+	}
+	sum := t.groups[string(t.key)]
+	if sum == nil {
+		sum = &groupSum{Group: Group{Start: start}}
+		for _, path := range t.stats.GroupBy {
+			sum.Keys = append(sum.Keys, strings.Clone(path.First(row).Str))
+		}
+		t.groups[string(t.key)] = sum
+	}
+	if sum.lastTrace != t.traces {
+		sum.lastTrace = t.traces
+		sum.Traces++
+		if row.Trace.Status == model.TraceError {
+			sum.ErrorTraces++
+		}
+		sum.duration = appendKnown(sum.duration, row.Trace.DurationMS)
+	}
+	return sum
+}
+
+// Merge moves the contents of other, a tally of different traces, into t.
+func (t *Tally) Merge(other *Tally) error {
+	for key, part := range other.groups {
+		sum := t.groups[key]
+		if sum == nil {
+			part.lastTrace, t.groups[key] = 0, part
+			continue
+		}
+		sum.Traces += part.Traces
+		sum.ErrorTraces += part.ErrorTraces
+		sum.Calls += part.Calls
+		sum.Errors += part.Errors
+		sum.Add(&part.Totals)
+		sum.latency = append(sum.latency, part.latency...)
+		sum.firstToken = append(sum.firstToken, part.firstToken...)
+		sum.duration = append(sum.duration, part.duration...)
+	}
+	return t.checkSize()
+}
+
+// Groups returns the result, ordered by start and then by keys. With no traces it is empty.
+func (t *Tally) Groups() []Group {
+	groups := make([]Group, 0, len(t.groups))
+	for _, sum := range t.groups {
+		sum.Latency, sum.FirstToken, sum.Duration = percentiles(sum.latency), percentiles(sum.firstToken), percentiles(sum.duration)
+		groups = append(groups, sum.Group)
+	}
+	slices.SortFunc(groups, func(a, b Group) int { return cmp.Or(cmp.Compare(a.Start, b.Start), slices.Compare(a.Keys, b.Keys)) })
+	return groups
+}
+
+func percentiles(values []float64) *Percentiles {
+	if len(values) == 0 {
+		return nil
+	}
+	from := 0
+	at := func(percent int) float64 {
+		index := len(values) * percent / 100
+		value := selectNth(values[from:], index-from)
+		from = index
+		return value
+	}
+	return &Percentiles{P50: at(50), P90: at(90), P95: at(95), P99: at(99)}
+}
+
+// selectNth moves the nth smallest value to index n, with none larger before it
+// and none smaller after. It takes linear time, where sorting would dominate a query.
+func selectNth(values []float64, n int) float64 {
+	const maxRounds = 64
+	for round := 0; len(values) > 16 && round < maxRounds; round++ {
+		pivot, low, high := values[len(values)/2], 0, len(values)-1
+		for low <= high {
+			for values[low] < pivot {
+				low++
+			}
+			for values[high] > pivot {
+				high--
+			}
+			if low <= high {
+				values[low], values[high] = values[high], values[low]
+				low, high = low+1, high-1
+			}
+		}
+		switch {
+		case n <= high:
+			values = values[:high+1]
+		case n >= low:
+			values, n = values[low:], n-low
+		default:
+			return values[n]
+		}
+	}
+	slices.Sort(values)
+	return values[n]
+}

@@ -1,0 +1,198 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"go.opentelemetry.io/collector/pdata/pcommon"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+// Limits bounds what a store accepts.
+type Limits struct {
+	SpansPerTrace  int
+	AttributeBytes int
+	// Nesting is how deep an attribute's maps and arrays may go.
+	Nesting  int
+	Projects int
+}
+
+// DefaultLimits returns limits above what applications really send.
+func DefaultLimits() Limits {
+	return Limits{SpansPerTrace: 100_000, AttributeBytes: 32 << 20, Nesting: 100, Projects: 1000}
+}
+
+// recordsPerSpan is how many records a trace may hold for each span it may hold,
+// which bounds log records, patches and replacements.
+const recordsPerSpan = 10
+
+// ErrProjectRefused wraps the reason why a project cannot be made.
+var ErrProjectRefused = errors.New("project")
+
+// CheckNewProject says why a store with count projects cannot make this one.
+func (l *Limits) CheckNewProject(name string, count int) error {
+	if err := model.CheckProjectName(name); err != nil {
+		return fmt.Errorf("%w: %w", ErrProjectRefused, err)
+	}
+	if count >= l.Projects {
+		return fmt.Errorf("%w: %q cannot be made, since limits::projects is %d", ErrProjectRefused, name, l.Projects)
+	}
+	return nil
+}
+
+// Admit is the first step of every Append. It resolves each batch's project to
+// a name, and leaves out the records that can never be stored.
+func (l *Limits) Admit(ctx context.Context, directory Directory, batches []Batch) ([]Batch, Refusals, error) {
+	var admitted []Batch
+	var refusals Refusals
+	for _, batch := range batches {
+		records := make([]model.Record, 0, len(batch.Records))
+		var origin *model.Origin
+		var originFault *Refusal
+		for i := range batch.Records {
+			record := &batch.Records[i]
+			if record.Origin != origin {
+				origin, originFault = record.Origin, l.checkAttributes(record.Resource.Attributes(), record.Scope.Attributes())
+			}
+			if originFault != nil {
+				refusals.Add(*originFault)
+			} else if fault := l.check(record); fault != nil {
+				refusals.Add(*fault)
+			} else {
+				records = append(records, *record)
+			}
+		}
+		if len(records) == 0 {
+			continue
+		}
+		project, _, err := directory.EnsureProject(ctx, batch.Project)
+		switch {
+		case errors.Is(err, ErrProjectRefused):
+			refusals.Add(Refusal{Reason: "project", Message: err.Error(), Count: len(records)})
+		case err != nil:
+			return nil, nil, err
+		default:
+			admitted = append(admitted, Batch{Project: project.Name, Records: records})
+		}
+	}
+	return admitted, refusals, nil
+}
+
+func refuse(reason, format string, args ...any) *Refusal {
+	return &Refusal{Reason: reason, Message: fmt.Sprintf(format, args...), Count: 1}
+}
+
+func (l *Limits) check(record *model.Record) *Refusal {
+	if record.IsLog {
+		if record.Log.TraceID().IsEmpty() && record.Alias() == "" {
+			return refuse("log_without_trace", "traceId: a log record has none, and only those that belong to a trace are stored")
+		}
+		if fault := l.checkValue("body", record.Log.Body(), 0); fault != nil {
+			return fault
+		}
+		return l.checkAttributes(record.Log.Attributes())
+	}
+	span := record.Span
+	if span.TraceID().IsEmpty() {
+		return refuse("zero_id", "traceId: it is missing or all zeros on span %s", span.SpanID())
+	}
+	if span.SpanID().IsEmpty() {
+		return refuse("zero_id", "spanId: it is missing or all zeros on a span of trace %s", span.TraceID())
+	}
+	for _, event := range span.Events().All() {
+		if fault := l.checkAttributes(event.Attributes()); fault != nil {
+			return fault
+		}
+	}
+	for _, link := range span.Links().All() {
+		if fault := l.checkAttributes(link.Attributes()); fault != nil {
+			return fault
+		}
+	}
+	return l.checkAttributes(span.Attributes())
+}
+
+func (l *Limits) checkAttributes(sets ...pcommon.Map) *Refusal {
+	for _, attributes := range sets {
+		for key, value := range attributes.All() {
+			if fault := l.checkValue(key, value, 0); fault != nil {
+				return fault
+			}
+		}
+	}
+	return nil
+}
+
+func (l *Limits) checkValue(key string, value pcommon.Value, depth int) *Refusal {
+	if depth > l.Nesting {
+		return refuse("nesting", "attribute %.100q: it nests deeper than limits::nesting, which is %d", key, l.Nesting)
+	}
+	size := 0
+	switch value.Type() {
+	case pcommon.ValueTypeStr:
+		size = len(value.Str())
+	case pcommon.ValueTypeBytes:
+		size = value.Bytes().Len()
+	case pcommon.ValueTypeMap:
+		for _, item := range value.Map().All() {
+			if fault := l.checkValue(key, item, depth+1); fault != nil {
+				return fault
+			}
+		}
+	case pcommon.ValueTypeSlice:
+		for _, item := range value.Slice().All() {
+			if fault := l.checkValue(key, item, depth+1); fault != nil {
+				return fault
+			}
+		}
+	default:
+	}
+	if size > l.AttributeBytes {
+		return refuse("attribute_size", "attribute %.100q: it has %d bytes, and limits::attribute_bytes is %d", key, size, l.AttributeBytes)
+	}
+	return nil
+}
+
+// Occupancy counts what a trace holds, to keep it within the limits.
+type Occupancy struct {
+	slots          map[model.Slot]struct{}
+	spans, records int
+}
+
+// Has reports whether the trace holds a record that record could repeat or replace.
+func (o *Occupancy) Has(record *model.Record) bool {
+	_, taken := o.slots[record.Slot()]
+	return taken
+}
+
+// Add counts a record that the trace holds.
+func (o *Occupancy) Add(record *model.Record) {
+	if o.slots == nil {
+		o.slots = map[model.Slot]struct{}{}
+	}
+	if !record.IsLog && !o.Has(record) {
+		o.spans++
+	}
+	o.slots[record.Slot()] = struct{}{}
+	o.records++
+}
+
+// Fit adds the records that the trace has room for, and returns them.
+func (l *Limits) Fit(occupancy *Occupancy, records []model.Record, refusals *Refusals) []model.Record {
+	fitting := make([]model.Record, 0, len(records))
+	for i := range records {
+		record := &records[i]
+		switch {
+		case !record.IsLog && occupancy.spans >= l.SpansPerTrace && !occupancy.Has(record):
+			refusals.Add(*refuse("trace_size", "trace %s: it is full, since limits::spans_per_trace is %d", record.TraceKey(), l.SpansPerTrace))
+		case occupancy.records >= l.SpansPerTrace*recordsPerSpan:
+			refusals.Add(*refuse("trace_size", "trace %s: it is full, with %d records for each of limits::spans_per_trace", record.TraceKey(), recordsPerSpan))
+		default:
+			occupancy.Add(record)
+			fitting = append(fitting, *record)
+		}
+	}
+	return fitting
+}
