@@ -17,8 +17,9 @@ var spanFields = slices.Concat([]*Field{
 	text("span_id", "The span's id, as it was sent.", func(r Row) string { return r.Span.ID }),
 	text("parent_span_id", "The id of its parent.", func(r Row) string { return r.Span.ParentID }),
 	text("name", "Its name.", func(r Row) string { return r.Span.Name }),
-	text("kind", "LLM, TOOL, AGENT, CHAIN, RETRIEVER, EMBEDDING or OTHER.", func(r Row) string { return string(r.Span.Kind) }),
-	text("status", "UNSET, OK or ERROR.", func(r Row) string { return string(r.Span.Status) }),
+	choice("kind", func(r Row) model.Kind { return r.Span.Kind },
+		model.KindLLM, model.KindTool, model.KindAgent, model.KindChain, model.KindRetriever, model.KindEmbedding, model.KindOther),
+	choice("status", func(r Row) model.SpanStatus { return r.Span.Status }, model.SpanUnset, model.SpanOK, model.SpanError),
 	text("error", "The error message.", func(r Row) string { return r.Span.Error }),
 	text("model", "The model's name.", func(r Row) string { return r.Span.Model }),
 	text("provider", "Who served the model.", func(r Row) string { return r.Span.Provider }),
@@ -42,7 +43,7 @@ var traceFields = slices.Concat([]*Field{
 	text("otlp_trace_id", "Its id in OTLP: 32 hex digits.", func(r Row) string { return r.Trace.Key.String() }),
 	text("project", "Its project's name.", func(r Row) string { return r.Trace.Project }),
 	text("name", "Its name.", func(r Row) string { return r.Trace.Name }),
-	text("status", "PENDING, RUNNING, COMPLETED or ERROR.", func(r Row) string { return string(r.Trace.Status) }),
+	choice("status", func(r Row) model.TraceStatus { return r.Trace.Status }, model.TracePending, model.TraceRunning, model.TraceCompleted, model.TraceError),
 	flag("incomplete", "Whether its root never came.", func(r Row) bool { return r.Trace.Incomplete }),
 	text("root_span_id", "Its root, or the span that stands in for it.", func(r Row) string { return r.Trace.RootID }),
 	text("error", "Why it failed.", func(r Row) string { return r.Trace.Error }),
@@ -116,7 +117,7 @@ func costFields(get func(Row) *model.Cost) []*Field {
 		money("cost.output", "Cost of output.", func(r Row) model.Opt[model.Money] { return get(r).Output }),
 		money("cost.cache_read", "Cost of cache reads.", func(r Row) model.Opt[model.Money] { return get(r).CacheRead }),
 		money("cost.cache_write", "Cost of cache writes.", func(r Row) model.Opt[model.Money] { return get(r).CacheWrite }),
-		guarded(seeCost, text("cost.source", "reported, table, config or mixed.", func(r Row) string { return get(r).Source })),
+		guarded(seeCost, choice("cost.source", func(r Row) string { return get(r).Source }, model.CostReported, model.CostTable, model.CostConfig, model.CostMixed)),
 	}
 }
 
@@ -129,7 +130,7 @@ func gathered(fields []*Field) []*Field {
 		}
 		result = append(result, &Field{
 			Name: "spans." + field.Name, Type: field.Type, Doc: "The " + field.Name + " of any span.",
-			Keyed: field.Keyed, Repeated: true, Needs: field.Needs, Detail: model.Outline, Each: field,
+			Whole: field.Whole, Choices: field.Choices, Keyed: field.Keyed, Repeated: true, Needs: field.Needs, Detail: model.Outline, Each: field,
 			All: func(row Row, yield func(string, Value) bool) {
 				more := true
 				pass := func(key string, value Value) bool { more = yield(key, value); return more }

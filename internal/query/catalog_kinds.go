@@ -41,6 +41,20 @@ func text(name, doc string, get func(Row) string) *Field {
 	return single(name, TypeString, doc, func(r Row) Value { return optString(get(r)) })
 }
 
+func choice[T ~string](name string, get func(Row) T, choices ...T) *Field {
+	field := text(name, "", func(r Row) string { return string(get(r)) })
+	for _, choice := range choices {
+		field.Choices = append(field.Choices, string(choice))
+	}
+	field.Doc = oneOf(field.Choices) + "."
+	return field
+}
+
+// oneOf joins two or more words as "a, b or c".
+func oneOf(words []string) string {
+	return strings.Join(words[:len(words)-1], ", ") + " or " + words[len(words)-1]
+}
+
 func flag(name, doc string, get func(Row) bool) *Field {
 	return single(name, TypeBool, doc, func(r Row) Value { return Bool(get(r)) })
 }

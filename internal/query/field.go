@@ -90,6 +90,8 @@ type Field struct {
 	Doc  string
 	// Whole marks a number that is always an integer.
 	Whole bool
+	// Choices lists the values of a text field that has only a few.
+	Choices []string
 	// Keyed fields are maps, addressed as name.key.
 	Keyed bool
 	// Repeated fields can have several values under one key.
