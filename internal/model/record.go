@@ -70,14 +70,15 @@ func ToOTLP(records []Record) (ptrace.Traces, plog.Logs) {
 			continue
 		}
 		if record.Origin != spanOrigin {
-			spanOrigin, spans = record.Origin, record.appendSpans(traces)
+			spanOrigin, spans = record.Origin, record.AppendTo(traces)
 		}
 		record.Span.CopyTo(spans.AppendEmpty())
 	}
 	return traces, logs
 }
 
-func (o *Origin) appendSpans(traces ptrace.Traces) ptrace.SpanSlice {
+// AppendTo adds a copy of the resource and the scope to traces, and returns their empty list of spans.
+func (o *Origin) AppendTo(traces ptrace.Traces) ptrace.SpanSlice {
 	resource := traces.ResourceSpans().AppendEmpty()
 	o.Resource.CopyTo(resource.Resource())
 	resource.SetSchemaUrl(o.ResourceSchema)

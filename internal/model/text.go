@@ -12,7 +12,7 @@ func Passages(value string, yield func(passage string)) { passages(value, 0, yie
 
 func passages(value string, depth int, yield func(string)) {
 	if depth >= MaxEncodingDepth || !LooksLikeJSON(value) {
-		if value != "" && !isBinary(value) {
+		if value != "" && !IsBinary(value) {
 			yield(value)
 		}
 		return
@@ -47,7 +47,8 @@ func numbers(between string, yield func(string)) {
 	}
 }
 
-func isBinary(value string) bool {
+// IsBinary reports whether value is base64 data, which has no words.
+func IsBinary(value string) bool {
 	const sample = 512
 	if len(value) < sample {
 		return false
