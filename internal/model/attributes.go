@@ -68,6 +68,8 @@ const (
 	PatchError  = patchPrefix + "error"      // the status message
 	// PatchCreate (bool) makes the span from the patch alone until the span itself comes.
 	PatchCreate = patchPrefix + "create"
+	// PatchOrRoot (bool) lets an alias that no span has, and that is the trace's id, address the root.
+	PatchOrRoot = patchPrefix + "or_root"
 	// PatchRules is a JSON MergeRules.
 	PatchRules = patchPrefix + "rules"
 )

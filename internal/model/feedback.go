@@ -78,6 +78,9 @@ const (
 	feedbackRemoved = "llmtrace.removed"
 )
 
+// feedbackObjects names the fields that are objects, which travel as JSON text.
+var feedbackObjects = []string{"metadata", "scores", "metrics", "details"}
+
 func eventNameOf[T Item]() string {
 	switch any((*T)(nil)).(type) {
 	case *Score:

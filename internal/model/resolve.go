@@ -156,7 +156,7 @@ func (r *resolver) addPatches(records []Record) {
 		if record.Log.SpanID().IsEmpty() && record.Alias() == "" {
 			applyPatch(tracePatch, record.Attributes())
 			r.Patch, r.HasPatch = tracePatch.Attributes(), true
-		} else if i, ok := r.find(record.Log.SpanID(), record.Alias()); ok && position >= r.replacedAt[i] {
+		} else if i, ok := r.findPatched(record); ok && position >= r.replacedAt[i] {
 			r.Spans[i].patches = append(r.Spans[i].patches, record)
 		}
 	}
@@ -171,6 +171,38 @@ func (r *resolver) addPatches(records []Record) {
 			}
 		}
 	}
+}
+
+func (r *resolver) findPatched(patch *Record) (int, bool) {
+	i, ok := r.find(patch.Log.SpanID(), patch.Alias())
+	if ok || !boolAttr(patch.Attributes(), PatchOrRoot) || KeyOf(patch.Alias()) != r.Key {
+		return i, ok
+	}
+	return r.top()
+}
+
+// top finds the envelope, else the earliest span without a parent, else the earliest
+// orphan. An orphan with an alias does not count: its sender's root is still to come.
+func (r *resolver) top() (int, bool) {
+	best, bestRank := 0, 0
+	for i := range r.Spans {
+		span, rank := r.Spans[i].Span, 0
+		_, hasParent := r.find(span.ParentSpanID(), stringAttr(span.Attributes(), AttrParentAlias))
+		switch {
+		case boolAttr(span.Attributes(), AttrEnvelope):
+			rank = 3
+		case span.ParentSpanID().IsEmpty():
+			rank = 2
+		case !hasParent && r.Spans[i].Alias == "":
+			rank = 1
+		}
+		leader := r.Spans[best].Span
+		order := cmp.Or(cmp.Compare(span.StartTimestamp(), leader.StartTimestamp()), strings.Compare(span.SpanID().String(), leader.SpanID().String()))
+		if rank > bestRank || (rank == bestRank && order < 0) {
+			best, bestRank = i, rank
+		}
+	}
+	return best, bestRank > 0
 }
 
 func (r *resolver) createSpan(patch *Record) {
@@ -299,8 +331,17 @@ func edit[T Item, P noted[T]](r *resolver, items map[string]T, record *Record) {
 func feedbackFields(attributes pcommon.Map) []byte {
 	object := []byte{'{'}
 	for key, value := range attributes.All() {
-		if name, ok := strings.CutPrefix(key, feedbackPrefix); ok {
-			object = append(AppendJSON(append(AppendJSONString(object, name), ':'), value), ',')
+		name, ok := strings.CutPrefix(key, feedbackPrefix)
+		if !ok {
+			continue
+		}
+		object = append(AppendJSONString(object, name), ':')
+		if text := value.Str(); slices.Contains(feedbackObjects, name) && json.Valid([]byte(text)) {
+			object = append(append(object, strings.ToValidUTF8(text, "\uFFFD")...), ',')
+		} else if !slices.Contains(feedbackObjects, name) || value.Type() == pcommon.ValueTypeMap {
+			object = append(AppendJSON(object, value), ',')
+		} else {
+			object = append(object, "null,"...)
 		}
 	}
 	return append(bytes.TrimSuffix(object, []byte{','}), '}')

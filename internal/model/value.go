@@ -75,10 +75,14 @@ func AppendJSONString(out []byte, text string) []byte {
 	return append(AppendEscaped(append(out, '"'), text, false), '"')
 }
 
-// putFields sets one attribute for each field of a JSON object.
+// putFields sets one attribute for each field of a JSON object. An inner object
+// becomes JSON text, since the redaction processor does not look inside maps.
 func putFields(attributes pcommon.Map, prefix string, object []byte) {
 	for key, value := range gjson.ParseBytes(object).ForEach {
-		setValue(attributes.PutEmpty(prefix+key.Str), value)
+		attribute := attributes.PutEmpty(prefix + key.Str)
+		if setValue(attribute, value); value.IsObject() {
+			attribute.SetStr(string(AppendJSON(nil, attribute)))
+		}
 	}
 }
 
