@@ -1,0 +1,31 @@
+// Package routes lists the routes that the components serve.
+package routes
+
+import (
+	"slices"
+
+	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/store"
+)
+
+// Handshakes lists the routes by which clients log in and find projects. The
+// extension serves them, and so does a receiver with an endpoint of its own.
+func Handshakes(lobby *api.Lobby) []api.Route {
+	return slices.Concat[[]api.Route](
+	// One line for each package, such as: vendor.Handshake(lobby),
+	)
+}
+
+// Reads lists the other routes of the extension.
+func Reads(engine *api.Engine, backend store.Store) []api.Route {
+	return slices.Concat[[]api.Route](
+	// One line for each package, such as: vendor.Reads(engine),
+	)
+}
+
+// Writes lists the routes of the receiver.
+func Writes(intake *api.Intake) []api.Route {
+	return slices.Concat[[]api.Route](
+	// One line for each package, such as: vendor.Writes(intake),
+	)
+}

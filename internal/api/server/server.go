@@ -1,0 +1,181 @@
+// Package server serves API routes: it authenticates requests, bounds what they
+// can cost, and turns errors into replies.
+package server
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/llmtrace/llmtrace/internal/access"
+	"github.com/llmtrace/llmtrace/internal/api"
+)
+
+// SessionCookie holds a token from access.Keyring.Token, for browsers.
+const SessionCookie = "llmtrace_session"
+
+// anonymous is the caller of a public route who has no valid key. Its one project cannot exist.
+var anonymous = &access.Principal{Projects: []string{""}}
+
+// Options are the settings of a Server.
+type Options struct {
+	Keys *access.Keyring
+	Gate *Gate
+	// WriteTimeout is how long a reader may stall. Zero is for ever.
+	WriteTimeout time.Duration
+	Logger       *zap.Logger
+}
+
+// Server is an http.Handler over routes, which can be added while it serves.
+type Server struct {
+	options Options
+	ready   atomic.Bool
+	mux     atomic.Pointer[http.ServeMux]
+
+	mounting sync.Mutex
+	mounted  map[string][]api.Route
+}
+
+// New returns a server with no routes, which is not ready.
+func New(options Options) *Server {
+	s := &Server{options: options}
+	s.mux.Store(http.NewServeMux())
+	return s
+}
+
+// Mount sets the routes of one owner. It changes nothing if they clash with another's.
+func (s *Server) Mount(owner string, routes []api.Route) (err error) {
+	s.mounting.Lock()
+	defer s.mounting.Unlock()
+	defer func() {
+		// A ServeMux reports a clash by panicking.
+		if clash := recover(); clash != nil {
+			err = fmt.Errorf("the routes of %s cannot be served here: %v", owner, clash)
+		}
+	}()
+	mounted := map[string][]api.Route{}
+	maps.Copy(mounted, s.mounted)
+	mounted[owner] = routes
+	mux := http.NewServeMux()
+	for _, route := range slices.Concat(slices.Collect(maps.Values(mounted))...) {
+		mux.HandleFunc(route.Pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, route) })
+	}
+	s.mounted = mounted
+	s.mux.Store(mux)
+	return nil
+}
+
+// SetReady says whether all routes are mounted. Until they are, an unknown path
+// gets 503, because a client would drop its data on a 404.
+func (s *Server) SetReady(ready bool) { s.ready.Store(ready) }
+
+// Ready reports what SetReady last said.
+func (s *Server) Ready() bool { return s.ready.Load() }
+
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	mux := s.mux.Load()
+	fallback, pattern := mux.Handler(r)
+	if pattern != "" {
+		mux.ServeHTTP(w, r)
+		return
+	}
+	probe := &statusProbe{header: http.Header{}}
+	fallback.ServeHTTP(probe, r)
+	failure := &api.Error{Status: http.StatusNotFound, Field: "path", Reason: fmt.Sprintf("llmtrace has no route %.200q", r.URL.Path)}
+	switch allowed := probe.header.Get("Allow"); {
+	case !s.Ready():
+		failure = &api.Error{Status: http.StatusServiceUnavailable, Reason: "the server is starting or stopping"}
+	case allowed != "":
+		w.Header().Set("Allow", allowed)
+		failure = &api.Error{Status: http.StatusMethodNotAllowed, Field: "method", Reason: "this path takes " + allowed}
+	}
+	Problem(&reply{ResponseWriter: w}, r, failure)
+}
+
+func (s *Server) serve(w http.ResponseWriter, r *http.Request, route api.Route) {
+	out := newReply(w, s.options.WriteTimeout)
+	defer out.arm()
+	err := s.handle(out, r, route)
+	if err == nil {
+		return
+	}
+	failure := api.AsError(err)
+	if failure.Status == http.StatusInternalServerError && !out.broken {
+		s.options.Logger.Error("A request failed", zap.String("route", route.Pattern), zap.Error(err))
+	}
+	if out.started {
+		panic(http.ErrAbortHandler)
+	}
+	for _, name := range []string{"Content-Type", "Content-Length", "Content-Disposition", "Content-Encoding"} {
+		out.Header().Del(name)
+	}
+	if failure.Status == http.StatusUnauthorized {
+		out.Header().Set("WWW-Authenticate", `Bearer realm="llmtrace"`)
+	}
+	if route.Fail == nil {
+		route.Fail = Problem
+	}
+	route.Fail(out, r, failure)
+}
+
+func (s *Server) handle(w *reply, r *http.Request, route api.Route) (err error) {
+	defer func() {
+		cause := recover()
+		if abort, ok := cause.(error); ok && errors.Is(abort, http.ErrAbortHandler) {
+			panic(cause)
+		}
+		if cause != nil {
+			s.options.Logger.Error("A handler panicked", zap.String("route", route.Pattern), zap.Any("cause", cause), zap.Stack("stack"))
+			err = errors.New("the server hit a fault of its own; its log has the details")
+		}
+	}()
+	if err := s.options.Gate.checkOrigin(w, r); err != nil {
+		return err
+	}
+	principal, err := s.authorize(r, route.Needs)
+	if err != nil {
+		return err
+	}
+	// With no keys, whatever identity a Collector authenticator attached stays.
+	if !s.options.Keys.Open() {
+		r = r.WithContext(access.NewContext(r.Context(), principal))
+	}
+	release, err := s.options.Gate.admit(r)
+	if err != nil {
+		return err
+	}
+	defer release()
+	return route.Handle(w, r)
+}
+
+func (s *Server) authorize(r *http.Request, needs access.Permission) (*access.Principal, error) {
+	credentials := access.Credentials(r.Header.Get)
+	if cookie, err := r.Cookie(SessionCookie); err == nil && cookie.Value != "" {
+		credentials = append(credentials, cookie.Value)
+	}
+	principal, err := s.options.Keys.Authenticate(credentials...)
+	switch {
+	case err == nil && (needs == api.Public || needs == api.AnyKey || principal.Can(needs)):
+		return principal, nil
+	case err == nil:
+		return nil, api.Forbidden("", needs)
+	case needs == api.Public:
+		return anonymous, nil
+	}
+	return nil, err
+}
+
+// statusProbe learns from a ServeMux's own reply why nothing matched.
+type statusProbe struct{ header http.Header }
+
+func (p *statusProbe) Header() http.Header          { return p.header }
+func (*statusProbe) Write(data []byte) (int, error) { return len(data), nil }
+func (*statusProbe) WriteHeader(int)                {}
