@@ -47,8 +47,9 @@ func (r *rule) matches(name string, whole bool) bool {
 var (
 	// revision is dates, version numbers and release stages, none of which changes a price.
 	revision = regexp.MustCompile(`^(?:[-_@:](?:\d{2,}|v\d+(?:\.\d+)?|\d+[km]|latest|default|preview|exp|experimental|beta|thinking|instruct|customtools)|:\d)*$`)
-	// openEnded is a pattern that its author cut off inside a date or before a fine-tune's own name.
-	openEnded = regexp.MustCompile(`(?:[-_@:./]|-20\d\d)$|^ft:.*\d{4}$`)
+	// openEnded is a pattern that is meant to go on: it stops at a separator or
+	// inside a number, or stands for fine-tunes or for the whole Claude 2 family.
+	openEnded = regexp.MustCompile(`(?:[-_@:./]|-20\d\d|flash-0)$|^ft:|^claude-2$`)
 )
 
 func isRevision(pattern, rest string) bool {
