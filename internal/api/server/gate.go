@@ -57,7 +57,8 @@ func NewGate(limits Limits, loopbackOnly bool) *Gate {
 	return &Gate{limits: limits, loopbackOnly: loopbackOnly}
 }
 
-func isLoopback(hostPort string) bool {
+// IsLoopback reports whether a host, with or without a port, can only mean this machine.
+func IsLoopback(hostPort string) bool {
 	host := strings.TrimSuffix(strings.ToLower((&url.URL{Host: hostPort}).Hostname()), ".")
 	if address, err := netip.ParseAddr(host); err == nil {
 		return address.Unmap().IsLoopback()
@@ -67,7 +68,7 @@ func isLoopback(hostPort string) bool {
 
 func (g *Gate) checkOrigin(w http.ResponseWriter, r *http.Request) error {
 	_, overUnixSocket := r.Context().Value(http.LocalAddrContextKey).(*net.UnixAddr)
-	if g.loopbackOnly && !overUnixSocket && !isLoopback(r.Host) {
+	if g.loopbackOnly && !overUnixSocket && !IsLoopback(r.Host) {
 		return api.Errorf(http.StatusForbidden, "Host",
 			"with no keys this server answers only to loopback names, not %.100q; add keys, or set allow_unauthenticated", r.Host)
 	}

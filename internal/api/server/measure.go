@@ -58,8 +58,8 @@ var otlpRequest = func() *shape {
 	return &shape{1: {1: resource, 2: {1: scope, 2: record}}}
 }()
 
-// protobufDepth is where the OTLP decoder gives up, so nothing deeper is ever allocated.
-const protobufDepth = 10_000
+// protobufDepth is past where the OTLP decoder gives up, so nothing deeper is ever allocated.
+const protobufDepth = 1000
 
 // countMessages returns about how many messages decoding data would allocate. It stops at a fault, as the decoder will.
 func countMessages(data []byte, message *shape, depth int) int {
