@@ -188,6 +188,21 @@ func (v *View) Annotate(ctx context.Context, parcel *Parcel) error {
 	return err
 }
 
+// FeedbackToEdit returns a trace's feedback with nothing cleared, so that an edit can
+// keep what the caller may not see. Redact whatever of it goes back to the caller.
+func (v *View) FeedbackToEdit(ctx context.Context, key model.TraceKey) (model.Feedback, error) {
+	if !v.Principal.Can(access.Annotate) {
+		return model.Feedback{}, Forbidden("", access.Annotate)
+	}
+	trace, err := run(ctx, v.engine, "trace", func(ctx context.Context) (*model.Trace, error) {
+		return v.engine.store.Trace(ctx, v.Project.Name, key, model.Summary, 0)
+	})
+	if err != nil {
+		return model.Feedback{}, v.noTrace(err)
+	}
+	return trace.Feedback, nil
+}
+
 // Delete removes traces, and returns how many there were.
 func (v *View) Delete(ctx context.Context, keys ...model.TraceKey) (int, error) {
 	if !v.Principal.Can(access.Admin) {

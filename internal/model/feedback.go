@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"go.opentelemetry.io/collector/pdata/plog"
 )
@@ -75,6 +76,7 @@ type Item interface {
 const (
 	feedbackPrefix  = "llmtrace.feedback."
 	feedbackID      = feedbackPrefix + "id"
+	feedbackCreated = feedbackPrefix + "created_at"
 	feedbackRemoved = "llmtrace.removed"
 )
 
@@ -110,4 +112,28 @@ func PutRemoval[T Item](log plog.LogRecord, id string) {
 	log.SetEventName(eventNameOf[T]())
 	log.Attributes().PutStr(feedbackID, id)
 	log.Attributes().PutBool(feedbackRemoved, true)
+}
+
+// DateFeedback returns a trace's stored records with the time of its commit
+// written into each record that starts an item of feedback and states no time.
+// Items then keep their times and order in another store.
+func DateFeedback(records []Record) []Record {
+	records = slices.Clone(records)
+	exists := map[[2]string]bool{}
+	for i := range records {
+		record := &records[i]
+		if !record.isEdit() || record.Log.EventName() == EventPatch {
+			continue
+		}
+		attributes := record.Attributes()
+		item, removed := [2]string{record.Log.EventName(), stringAttr(attributes, feedbackID)}, boolAttr(attributes, feedbackRemoved)
+		if _, dated := attributes.Get(feedbackCreated); !dated && !removed && !exists[item] {
+			log := plog.NewLogRecord()
+			record.Log.CopyTo(log)
+			log.Attributes().PutStr(feedbackCreated, record.Version.Time().String())
+			record.Log = log
+		}
+		exists[item] = !removed
+	}
+	return records
 }
