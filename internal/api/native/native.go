@@ -1,0 +1,99 @@
+// Package native is llmtrace's own HTTP API, under /api/v1. Its request and reply
+// types are exported for clients, and the OpenAPI document is made from them.
+package native
+
+import (
+	"maps"
+	"net/http"
+	"reflect"
+	"slices"
+	"sync"
+
+	"github.com/llmtrace/llmtrace/internal/access"
+	"github.com/llmtrace/llmtrace/internal/api"
+)
+
+// Prefix starts the path of every route.
+const Prefix = "/api/v1"
+
+type service struct {
+	engine *api.Engine
+	// editing keeps two edits of feedback from undoing each other.
+	editing sync.Mutex
+}
+
+type (
+	handler        = func(http.ResponseWriter, *http.Request) error
+	projectHandler = func(http.ResponseWriter, *http.Request, *api.View) error
+)
+
+// operation is a route with what the OpenAPI document says of it.
+type operation struct {
+	id, method, path, summary string
+	needs                     access.Permission
+	parameters                []parameter
+	// body is the type of the request's body, if it has one.
+	body    reflect.Type
+	replies []reply
+	handle  handler
+}
+
+// parameter is a query parameter.
+type parameter struct{ name, kind, description string }
+
+// reply is one way to succeed. Without types it has no body; several are alternatives.
+type reply struct {
+	status int
+	types  []reflect.Type
+	// media lists the types of a body that is not JSON.
+	media []string
+}
+
+// Routes returns the routes of the API.
+func Routes(engine *api.Engine) []api.Route {
+	var routes []api.Route
+	for _, op := range (&service{engine: engine}).operations() {
+		routes = append(routes, api.Route{Pattern: op.method + " " + Prefix + op.path, Needs: op.needs, Handle: op.serve, Fail: Fail})
+	}
+	return routes
+}
+
+// serve refuses a parameter that the route does not have, which would otherwise be silently ignored.
+func (o operation) serve(w http.ResponseWriter, r *http.Request) error {
+	if r.URL.RawQuery == "" {
+		return o.handle(w, r)
+	}
+	var known []string
+	for _, parameter := range o.parameters {
+		known = append(known, parameter.name)
+	}
+	for _, name := range slices.Sorted(maps.Keys(r.URL.Query())) {
+		if !slices.Contains(known, name) {
+			return unknown("query parameter", name, known)
+		}
+	}
+	return o.handle(w, r)
+}
+
+func (s *service) inProject(handle projectHandler) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		view, err := s.engine.Open(r.Context(), r.PathValue("project"))
+		if err != nil {
+			return err
+		}
+		return handle(w, r, view)
+	}
+}
+
+const problemType = "application/problem+json"
+
+// Fail writes an error as an RFC 9457 problem document.
+func Fail(w http.ResponseWriter, _ *http.Request, failure *api.Error) {
+	w.Header().Del("Content-Disposition")
+	w.Header().Del(WatermarkHeader)
+	w.Header().Set("Content-Type", problemType)
+	// If this write fails, the client is gone.
+	_ = api.WriteJSON(w, failure.Status, Problem{
+		Type: "about:blank", Title: http.StatusText(failure.Status), Status: failure.Status, Detail: failure.Error(), Field: failure.Field,
+	})
+}
