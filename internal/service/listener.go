@@ -1,0 +1,81 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"go.opentelemetry.io/collector/component"
+	"go.opentelemetry.io/collector/component/componentstatus"
+	"go.opentelemetry.io/collector/config/confighttp"
+	"go.uber.org/zap"
+
+	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/server"
+)
+
+// The paths that probes call, which no authenticator guards.
+const (
+	HealthPath    = "/healthz"
+	ReadinessPath = "/readyz"
+)
+
+// DrainTime is how long a shutdown waits for the requests under way.
+const DrainTime = 10 * time.Second
+
+// Listener is a running HTTP server.
+type Listener struct {
+	server  *http.Server
+	serving sync.WaitGroup
+}
+
+// Listen binds config's endpoint and serves handler there.
+func Listen(ctx context.Context, host component.Host, telemetry component.TelemetrySettings, config confighttp.ServerConfig, handler http.Handler) (*Listener, error) {
+	httpServer, err := config.ToServer(ctx, host.GetExtensions(), telemetry, handler, confighttp.WithErrorHandler(
+		func(w http.ResponseWriter, r *http.Request, reason string, status int) {
+			server.Problem(w, r, &api.Error{Status: status, Reason: reason})
+		}))
+	if err != nil {
+		return nil, err
+	}
+	guarded := httpServer.Handler
+	httpServer.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if isProbe := r.URL.Path == HealthPath || r.URL.Path == ReadinessPath; isProbe && r.ContentLength == 0 {
+			handler.ServeHTTP(w, r)
+			return
+		}
+		guarded.ServeHTTP(w, r)
+	})
+	socket, err := config.ToListener(ctx)
+	if errors.As(err, new(*net.OpError)) {
+		return nil, fmt.Errorf("endpoint: %w; stop what uses it, or set another endpoint", err)
+	} else if err != nil {
+		return nil, err
+	}
+	telemetry.Logger.Info("Serving", zap.Stringer("endpoint", socket.Addr()))
+	listener := &Listener{server: httpServer}
+	listener.serving.Go(func() {
+		if err := httpServer.Serve(socket); !errors.Is(err, http.ErrServerClosed) {
+			componentstatus.ReportStatus(host, componentstatus.NewFatalErrorEvent(err))
+		}
+	})
+	return listener, nil
+}
+
+// Close lets the requests under way finish, and after DrainTime cuts those that have not. It is safe on nil.
+func (l *Listener) Close(ctx context.Context) error {
+	if l == nil {
+		return nil
+	}
+	defer l.serving.Wait()
+	ctx, cancel := context.WithTimeout(ctx, DrainTime)
+	defer cancel()
+	if err := l.server.Shutdown(ctx); ctx.Err() == nil {
+		return err
+	}
+	return l.server.Close()
+}
