@@ -13,6 +13,7 @@ import (
 
 	"github.com/llmtrace/llmtrace/internal/access"
 	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/query"
 	"github.com/llmtrace/llmtrace/internal/store"
 )
 
@@ -82,6 +83,31 @@ type Intake struct {
 	*Lobby
 	ConsumeTraces func(context.Context, ptrace.Traces) error
 	ConsumeLogs   func(context.Context, plog.Logs) error
+}
+
+// Find returns the first few traces that match, without content and as the caller may
+// see them, so that a write can learn what it addresses. The project is given as for
+// Send. It reports whether there is a store to ask; a receiver that stands alone has none.
+func (in *Intake) Find(ctx context.Context, project string, filter query.Filter) (traces []*model.Trace, asked bool, err error) {
+	const few = 8
+	principal := access.FromContext(ctx)
+	ref, allowed := principal.Destination(project)
+	if !allowed {
+		return nil, false, errOtherProject(project)
+	}
+	reader, ok := in.Directory.(store.Reader)
+	if !ok {
+		return nil, false, nil
+	}
+	if known, err := in.Directory.Project(ctx, ref); err == nil {
+		ref = known.Name
+	}
+	page, err := reader.Search(ctx, ref, query.Traces, query.Search{Selection: query.Selection{Filter: filter}, Limit: few, Detail: model.Outline})
+	for _, row := range page.Rows {
+		row.Trace.Redact(principal.Visibility())
+		traces = append(traces, row.Trace)
+	}
+	return traces, true, err
 }
 
 // Parcel gathers the spans, patches and feedback of one request for one project.

@@ -1,8 +1,10 @@
 package query
 
 import (
+	"cmp"
 	"maps"
 	"slices"
+	"strconv"
 
 	"github.com/llmtrace/llmtrace/internal/model"
 )
@@ -14,6 +16,7 @@ var feedbackFields = []*Field{
 	keyed(ofScores("score_labels", TypeString, "Score labels, by score name.", func(s *model.Score, put emit) { put(s.Name, optString(s.Label)) })),
 	keyed(ofScores("score_passed", TypeBool, "Whether a score passed, by score name.", func(s *model.Score, put emit) { put(s.Name, optBool(s.Passed)) })),
 	ofScores("score_names", TypeString, "The names of its scores.", func(s *model.Score, put emit) { put("", optString(s.Name)) }),
+	keyed(ofScores("evaluations", TypeJSON, "Scores by evaluator, or by name without one, followed by .status, .value, .label, .passed or .metadata.key.", evaluationParts)),
 
 	ofEvents("event_types", TypeString, "The types of its events.", func(e *model.Event, put emit) { put("", optString(e.Type)) }),
 	keyed(ofEvents("event_metrics", TypeNumber, "Event metrics, by type.metric.", func(e *model.Event, put emit) {
@@ -28,11 +31,28 @@ var feedbackFields = []*Field{
 	}))),
 
 	whole("annotation_count", "How many annotations it has.", func(r Row) model.Opt[int64] { return model.Some(int64(len(r.Trace.Annotations))) }),
+	ofAnnotations("annotation_ids", TypeString, "The ids of its annotations.", func(a *model.Annotation, put emit) { put("", optString(a.ID)) }),
 	ofAnnotations("thumbs_up", TypeBool, "The thumbs of its annotations.", func(a *model.Annotation, put emit) { put("", optBool(a.ThumbsUp)) }),
 	guarded(seeOutput, ofAnnotations("comments", TypeString, "The comments of its annotations.", func(a *model.Annotation, put emit) { put("", optString(a.Comment)) })),
 	keyed(ofAnnotations("annotation_scores", TypeJSON, "The scores in its annotations, by name.", func(a *model.Annotation, put emit) {
 		flattenAll(a.Scores, func(key string, value Value) bool { put(key, value); return true })
 	})),
+}
+
+// Finished is the status, in filters, of a score that has no other.
+const Finished = "finished"
+
+func evaluationParts(s *model.Score, put emit) {
+	prefix := cmp.Or(s.Evaluator, s.Name) + "."
+	put(prefix+"status", String(cmp.Or(s.Status, Finished)))
+	put(prefix+"label", optString(s.Label))
+	if s.Value.Known {
+		put(prefix+"value", String(strconv.FormatFloat(s.Value.Value, 'g', -1, 64)))
+	}
+	if s.Passed.Known {
+		put(prefix+"passed", String(strconv.FormatBool(s.Passed.Value)))
+	}
+	flattenAll(s.Metadata, func(key string, value Value) bool { put(prefix+"metadata."+key, value); return true })
 }
 
 func ofScores(name string, kind Type, doc string, get func(*model.Score, emit)) *Field {

@@ -110,6 +110,29 @@ func metadata(get func(Row) model.Metadata) *Field {
 	}
 }
 
+// attribute makes a field of the raw attributes of some spans, and of one more if it is not nil.
+func attribute(name, doc string, get func(Row) ([]model.Span, *model.Span)) *Field {
+	return &Field{
+		Name: name, Type: TypeJSON, Doc: doc, Keyed: true, Repeated: true, Needs: model.Everything, Detail: model.Full,
+		All: func(row Row, yield func(string, Value) bool) {
+			more := true
+			visit := func(span *model.Span) {
+				gjson.ParseBytes(span.Attributes).ForEach(func(key, value gjson.Result) bool {
+					more = more && flatten(key.Str, value, 0, yield)
+					return more
+				})
+			}
+			spans, last := get(row)
+			for i := 0; more && i < len(spans); i++ {
+				visit(&spans[i])
+			}
+			if more && last != nil {
+				visit(last)
+			}
+		},
+	}
+}
+
 func metadataKeys() *Field {
 	return list("metadata_keys", "The top-level keys of its metadata.", func(r Row) []string {
 		keys := make([]string, len(r.Trace.Metadata))

@@ -30,7 +30,8 @@ const (
 	AtMost    Op = "<="
 	Greater   Op = ">"
 	AtLeast   Op = ">="
-	Exists    Op = "exists" // takes no values
+	Exists    Op = "exists"  // takes no values
+	Between   Op = "between" // takes the least and the most, which one and the same value must lie within
 	Contains  Op = "contains"
 	HasPrefix Op = "prefix"
 	HasSuffix Op = "suffix"
@@ -95,6 +96,9 @@ func (t Test) matchesAny(row Row) bool {
 }
 
 func (t Test) accepts(value Value) bool {
+	if t.Op == Between {
+		return len(t.Values) == 2 && Where(t.Path, AtLeast, t.Values[0]).accepts(value) && Where(t.Path, AtMost, t.Values[1]).accepts(value)
+	}
 	for _, wanted := range t.Values {
 		have := value
 		if t.Path.Type == TypeJSON && wanted.Type == TypeNumber {
@@ -178,6 +182,9 @@ func Conjuncts(filter Filter) []Filter {
 
 // Check says why the test cannot be evaluated.
 func (t Test) Check() error {
+	if t.Op == Between && len(t.Values) != 2 {
+		return Errorf(t.Path.String(), "a range needs two values")
+	}
 	textual := t.Op == Contains || t.Op == HasPrefix || t.Op == HasSuffix
 	for _, value := range t.Values {
 		fits := value.Type == t.Path.Type || (t.Path.Type == TypeJSON && (value.Type == TypeString || value.Type == TypeNumber))
