@@ -85,13 +85,12 @@ type Intake struct {
 	ConsumeLogs   func(context.Context, plog.Logs) error
 }
 
-// Find returns the first few traces that match, without content and as the caller may
-// see them, so that a write can learn what it addresses. The project is given as for
+// Find returns the first few traces that match, at Outline, so that a write can learn what
+// it addresses. They are not redacted, and so not for the caller's eyes. The project is as for
 // Send. It reports whether there is a store to ask; a receiver that stands alone has none.
 func (in *Intake) Find(ctx context.Context, project string, filter query.Filter) (traces []*model.Trace, asked bool, err error) {
 	const few = 8
-	principal := access.FromContext(ctx)
-	ref, allowed := principal.Destination(project)
+	ref, allowed := access.FromContext(ctx).Destination(project)
 	if !allowed {
 		return nil, false, errOtherProject(project)
 	}
@@ -104,7 +103,6 @@ func (in *Intake) Find(ctx context.Context, project string, filter query.Filter)
 	}
 	page, err := reader.Search(ctx, ref, query.Traces, query.Search{Selection: query.Selection{Filter: filter}, Limit: few, Detail: model.Outline})
 	for _, row := range page.Rows {
-		row.Trace.Redact(principal.Visibility())
 		traces = append(traces, row.Trace)
 	}
 	return traces, true, err

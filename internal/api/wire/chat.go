@@ -69,3 +69,8 @@ func FromChat(value gjson.Result, role string) json.RawMessage {
 func toolCallOf(id string, function gjson.Result) model.ToolCall {
 	return model.ToolCall{ID: id, Name: function.Get("name").Str, Arguments: AttributeJSON(function.Get("arguments"))}
 }
+
+// Documents returns a retriever's output.
+func Documents(documents []model.Document) json.RawMessage {
+	return JSON(map[string][]model.Document{"documents": documents})
+}

@@ -5,23 +5,35 @@ import (
 	"github.com/llmtrace/llmtrace/internal/model"
 )
 
-// totalsSpanID names the span that stands in for the calls of a trace that was saved without its spans.
-const totalsSpanID = "imported-totals"
+// summarySpanID names the span that stands in for the spans of a trace that was saved without them.
+const summarySpanID = "imported-summary"
 
-// AddTotals adds one model call, under the envelope, that carries a whole trace's usage and cost.
-func AddTotals(parcel *api.Parcel, envelope *Span, usage model.Usage, cost model.Opt[model.Money]) {
-	if usage == (model.Usage{}) && !cost.Known {
-		return
+// AddSummary adds the one span that stands in for all of a trace's. If it has usage or a cost, it is a model call.
+func AddSummary(parcel *api.Parcel, summary Span) {
+	summary.SpanID, summary.Name, summary.Kind, summary.Ended = summarySpanID, "imported trace", model.KindChain, true
+	if summary.Usage != (model.Usage{}) || summary.Cost.Total.Known {
+		summary.Kind = model.KindLLM
 	}
-	call := Span{
-		Target: model.Target{TraceID: envelope.TraceID, SpanID: totalsSpanID}, ParentID: envelope.SpanID,
-		Name: "imported totals", Kind: model.KindLLM, Start: envelope.Start, End: envelope.end(), Ended: true,
-		Usage: usage, Cost: model.Cost{Total: cost},
-	}
-	call.Add(parcel)
+	summary.Add(parcel)
 }
 
-// HideTotals hides the span of AddTotals, whether it came or comes later, for a trace whose real spans are known.
-func HideTotals(parcel *api.Parcel, traceID string) {
-	parcel.Patch(model.Target{TraceID: traceID, SpanID: totalsSpanID}).PutBool(model.AttrHidden, true)
+// HideSummary hides the span of AddSummary, whether it came or comes later, for a trace whose real spans are known.
+func HideSummary(parcel *api.Parcel, traceID string) {
+	parcel.Patch(model.Target{TraceID: traceID, SpanID: summarySpanID}).PutBool(model.AttrHidden, true)
 }
+
+// InDollars returns an amount as a number of dollars.
+func InDollars(amount model.Opt[model.Money]) model.Opt[float64] {
+	return model.Opt[float64]{Value: amount.Value.Dollars(), Known: amount.Known}
+}
+
+// FromDollars undoes InDollars.
+func FromDollars(dollars model.Opt[float64]) model.Opt[model.Money] {
+	if !dollars.Known {
+		return model.Opt[model.Money]{}
+	}
+	return model.MoneyOf(dollars.Value)
+}
+
+// OrNull returns text that is null in JSON if it is empty.
+func OrNull(text string) model.Opt[string] { return model.Opt[string]{Value: text, Known: text != ""} }
