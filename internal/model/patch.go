@@ -96,8 +96,8 @@ func objectOf(data []byte) map[string]json.RawMessage {
 	return object
 }
 
-// encodeJSON encodes values that were just decoded, which cannot fail.
-func encodeJSON[T map[string]json.RawMessage | []json.RawMessage](value T) []byte {
+// encodeJSON encodes values that hold only valid JSON, which cannot fail.
+func encodeJSON[T map[string]json.RawMessage | []json.RawMessage | map[string][]Message | map[string][]Document](value T) []byte {
 	var out bytes.Buffer
 	encoder := json.NewEncoder(&out)
 	encoder.SetEscapeHTML(false)

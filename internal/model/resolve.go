@@ -156,6 +156,9 @@ func (r *resolver) addPatches(records []Record) {
 		if record.Log.SpanID().IsEmpty() && record.Alias() == "" {
 			applyPatch(tracePatch, record.Attributes())
 			r.Patch, r.HasPatch = tracePatch.Attributes(), true
+			if name := tracePatch.Name(); name != "" {
+				r.Patch.PutStr(PatchName, name)
+			}
 		} else if i, ok := r.findPatched(record); ok && position >= r.replacedAt[i] {
 			r.Spans[i].patches = append(r.Spans[i].patches, record)
 		}

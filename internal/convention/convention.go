@@ -1,0 +1,104 @@
+// Package convention reads the attributes of instrumentation libraries into the
+// trace model. Each library has one file that declares its keys; a span may mix several.
+package convention
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+// libraries is in order of precedence: what an application states through a
+// tracing SDK comes before what an automatic instrumentation found.
+var libraries = []*library{
+	&openInference, &genAI,
+}
+
+// Options configures an Assembler. The zero value works.
+type Options struct {
+	// Pricer prices the calls that report no cost. If it is nil they stay unpriced.
+	Pricer     model.Pricer
+	Attributes AttributeMap
+}
+
+// AttributeMap names an application's own span or resource attributes. They win
+// over every library's keys, and of several the first listed wins.
+type AttributeMap struct {
+	SessionID []string `mapstructure:"session_id"`
+	UserID    []string `mapstructure:"user_id"`
+	// Tags names attributes that hold one tag or a list of them.
+	Tags []string `mapstructure:"tags"`
+	// Metadata names attributes to copy under their own key. "app.*" copies
+	// each attribute with that prefix, under the rest of its key.
+	Metadata []string `mapstructure:"metadata"`
+}
+
+// Validate reports the names that can match nothing.
+func (m *AttributeMap) Validate() error {
+	var errs []error
+	for _, list := range []struct {
+		name string
+		keys []string
+	}{{"session_id", m.SessionID}, {"user_id", m.UserID}, {"tags", m.Tags}, {"metadata", m.Metadata}} {
+		for _, key := range list.keys {
+			if list.name == "metadata" {
+				key = strings.TrimSuffix(key, ".*")
+			}
+			if key == "" {
+				errs = append(errs, fmt.Errorf("%s: an attribute name is empty", list.name))
+			} else if strings.Contains(key, "*") {
+				errs = append(errs, fmt.Errorf(`%s: %q has a "*", which only metadata takes, at the end and after a dot`, list.name, key))
+			}
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (m *AttributeMap) library() *library {
+	mapped := &library{name: "mapped", keys: []binding{to(sessionID, m.SessionID...), to(userID, m.UserID...), on(readTags, m.Tags...)}}
+	for _, key := range m.Metadata {
+		mapped.keys = append(mapped.keys, on(sharedEntry, key))
+	}
+	return mapped
+}
+
+type assembler struct {
+	pricer  model.Pricer
+	readers sync.Pool
+}
+
+// New returns an Assembler that knows every library.
+func New(options Options) model.Assembler {
+	rules := compile(slices.Concat([]*library{&stated, options.Attributes.library()}, libraries))
+	a := &assembler{pricer: options.Pricer}
+	a.readers.New = func() any { return &reader{span: reading{table: rules}} }
+	return a
+}
+
+func (a *assembler) Assemble(records []model.Record, detail model.Detail) *model.Trace {
+	resolved := model.Resolve(records)
+	r := a.readers.Get().(*reader)
+	r.span.full, r.span.traceID = detail == model.Full, resolved.ID
+	trace := model.Fold(resolved, detail, r, a.pricer)
+	r.span.reset()
+	r.origin, r.resource = nil, resourceFacts{}
+	a.readers.Put(r)
+	return trace
+}
+
+// reader is the model.Reader for one trace at a time.
+type reader struct {
+	span reading
+	// resource holds what the resource of origin says.
+	origin   *model.Origin
+	resource resourceFacts
+}
+
+func (r *reader) Messages(value json.RawMessage) []model.Message {
+	return messagesIn(parse(string(value)), "")
+}

@@ -1,0 +1,57 @@
+package convention
+
+import (
+	"encoding/json"
+
+	"go.opentelemetry.io/collector/pdata/pcommon"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+// setRaw shows the span as it was received.
+func (r *reading) setRaw() {
+	span, data := r.span, r.data
+	span.Attributes, span.Resource = rawMap(data.Span.Attributes()), rawMap(data.Resource.Attributes())
+	if name, version := data.Scope.Name(), data.Scope.Version(); name != "" || version != "" {
+		span.Scope = json.RawMessage(`{"name":` + quote(name) + `,"version":` + quote(version) + `}`)
+	}
+	var events, links []byte
+	for _, source := range data.Span.Events().All() {
+		events = appendEvent(events, event{name: source.Name(), at: model.SaneTime(source.Timestamp()), attributes: source.Attributes()})
+	}
+	for i := range data.Logs {
+		events = appendEvent(events, logEvent(&data.Logs[i]))
+	}
+	for _, link := range data.Span.Links().All() {
+		links = append(links, `,{"trace_id":"`+link.TraceID().String()+`","span_id":"`+link.SpanID().String()+`","attributes":`...)
+		links = append(model.AppendJSONMap(links, link.Attributes()), '}')
+	}
+	span.Events, span.Links = closeArray(events), closeArray(links)
+}
+
+func rawMap(attributes pcommon.Map) json.RawMessage {
+	if attributes.Len() == 0 {
+		return nil
+	}
+	return model.AppendJSONMap(nil, attributes)
+}
+
+func appendEvent(out []byte, e event) []byte {
+	// A sane time always encodes.
+	at, _ := e.at.MarshalJSON()
+	out = append(model.AppendJSONString(append(out, `,{"name":`...), e.name), `,"time":`...)
+	out = model.AppendJSONMap(append(append(out, at...), `,"attributes":`...), e.attributes)
+	if e.hasBody {
+		out = model.AppendJSON(append(out, `,"body":`...), e.body)
+	}
+	return append(out, '}')
+}
+
+// closeArray makes an array of items that each begin with a comma.
+func closeArray(items []byte) json.RawMessage {
+	if items == nil {
+		return nil
+	}
+	items[0] = '['
+	return append(items, ']')
+}

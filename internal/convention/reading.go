@@ -1,0 +1,223 @@
+package convention
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tidwall/gjson"
+	"go.opentelemetry.io/collector/pdata/pcommon"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+// field is a fact that several keys may state.
+type field uint8
+
+// The fields that hold text.
+const (
+	kind field = iota
+	operation
+	displayName
+	responseModel
+	requestModel
+	provider
+	serviceTier
+	responseID
+	toolName
+	errorType
+	errorMessage
+	traceName
+	traceStatus
+	sessionID
+	userID
+	environment
+	release
+	service
+
+	// The fields that count tokens.
+	promptTokens
+	completionTokens
+	totalTokens
+	cacheReadTokens
+	cacheWriteTokens
+	cacheWrite1hTokens
+	reasoningTokens
+	// uncachedTokens is the prompt without the cache, and visibleTokens the
+	// completion without reasoning. They show what the other counts mean.
+	uncachedTokens
+	visibleTokens
+	audioInputTokens
+	audioCacheTokens
+	audioOutputTokens
+
+	// The fields that hold any number that is not negative.
+	totalCost
+	// promptCost includes the cache, and inputCost does not.
+	promptCost
+	inputCost
+	outputCost
+	cacheReadCost
+	cacheWriteCost
+	firstTokenSeconds
+	firstTokenMillis
+
+	fieldCount
+)
+
+// maxCount is far above any real count, and low enough for sums over any trace to fit.
+const maxCount = 1e12
+
+// slot holds the best value offered for a field.
+type slot struct {
+	text    string
+	number  float64
+	rank    rank
+	library uint8
+}
+
+// reading gathers what the attributes, events and logs of one span say.
+type reading struct {
+	table   *table
+	full    bool
+	traceID string
+	findings
+	// These keep their capacity from span to span.
+	sources []source
+	texts   []string
+	entries []entry
+}
+
+type findings struct {
+	data   *model.SpanData
+	span   *model.Span
+	report *model.Report
+	slots  [fieldCount]slot
+	// rank and library are those of the rule being applied.
+	rank    rank
+	library uint8
+	// seen has a bit for each library that the span has keys of.
+	seen           uint64
+	firstToken     model.Time
+	firstTokenRank rank
+	// failed means that a library's own marker says so.
+	failed    bool
+	exception exception
+	// pieces holds the fields of scores that come one to an attribute.
+	pieces []source
+}
+
+func (r *reading) reset() {
+	clear(r.sources)
+	clear(r.texts)
+	clear(r.entries)
+	r.findings, r.sources, r.texts, r.entries = findings{}, r.sources[:0], r.texts[:0], r.entries[:0]
+}
+
+func (r *reading) has(f field) bool { return r.slots[f].rank != 0 }
+
+func (r *reading) text(f field) string { return r.slots[f].text }
+
+func (r *reading) count(f field) model.Opt[int64] {
+	return model.Opt[int64]{Value: int64(r.slots[f].number), Known: r.has(f)}
+}
+
+func (r *reading) kind() model.Kind { return model.Kind(r.text(kind)) }
+
+func (r *reading) isCall() bool { return r.kind() == model.KindLLM || r.kind() == model.KindEmbedding }
+
+// offer proposes a value for a field, at the rank of the current rule.
+func (r *reading) offer(f field, value pcommon.Value) {
+	switch value.Type() {
+	case pcommon.ValueTypeStr:
+		r.offerText(f, value.Str())
+	case pcommon.ValueTypeInt, pcommon.ValueTypeDouble:
+		if f < promptTokens {
+			r.offerText(f, value.AsString())
+		} else {
+			r.offerNumber(f, value.Double()+float64(value.Int()))
+		}
+	default:
+	}
+}
+
+func (r *reading) offerJSON(f field, value gjson.Result) {
+	switch value.Type {
+	case gjson.String:
+		r.offerText(f, value.Str)
+	case gjson.Number:
+		r.offerText(f, value.Raw)
+	default:
+	}
+}
+
+func (r *reading) offerText(f field, text string) {
+	if f < promptTokens {
+		if text != "" {
+			r.keep(f, slot{text: text})
+		}
+	} else if number, err := strconv.ParseFloat(strings.Trim(text, `" `), 64); err == nil {
+		r.offerNumber(f, number)
+	}
+}
+
+// offerNumber passes over what cannot be right, so that another key may still supply the field.
+func (r *reading) offerNumber(f field, number float64) {
+	if number >= 0 && number <= maxCount && (f >= totalCost || number == math.Trunc(number)) {
+		r.keep(f, slot{number: number})
+	}
+}
+
+func (r *reading) offerKind(k model.Kind) { r.offerText(kind, string(k)) }
+
+// keep breaks ties by value, since log records with equal times come in any order.
+func (r *reading) keep(f field, offered slot) {
+	offered.rank, offered.library = r.rank, r.library
+	held := &r.slots[f]
+	if held.rank == 0 || offered.rank < held.rank || (offered.rank == held.rank && (offered.number > held.number || offered.text > held.text)) {
+		*held = offered
+	}
+}
+
+func (r *reading) offerFirstToken(at model.Time) {
+	if at > 0 && (r.firstTokenRank == 0 || r.rank < r.firstTokenRank || (r.rank == r.firstTokenRank && at < r.firstToken)) {
+		r.firstToken, r.firstTokenRank = at, r.rank
+	}
+}
+
+func readFirstTokenTime(r *reading, _ string, value pcommon.Value) {
+	r.offerFirstToken(timeOf(textOf(value)))
+}
+
+func (r *reading) warn(warning string) {
+	if !slices.Contains(r.span.Warnings, warning) {
+		r.span.Warnings = append(r.span.Warnings, warning)
+	}
+}
+
+// members maps the keys of a JSON object to fields, the best spelling first.
+type members []struct {
+	field field
+	paths []string
+}
+
+func (m members) offer(r *reading, object gjson.Result) {
+	if !object.IsObject() {
+		return
+	}
+	for _, member := range m {
+		r.offerJSON(member.field, first(object, member.paths...))
+	}
+}
+
+func (m members) read(r *reading, _ string, value pcommon.Value) { m.offer(r, parseValue(value)) }
+
+// offerMember offers one key of an object that came as separate attributes.
+func (m members) offerMember(r *reading, key string, value pcommon.Value) {
+	for _, member := range m {
+		if slices.Contains(member.paths, key) {
+			r.offer(member.field, value)
+		}
+	}
+}

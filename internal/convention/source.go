@@ -1,0 +1,97 @@
+package convention
+
+import (
+	"strings"
+
+	"go.opentelemetry.io/collector/pdata/pcommon"
+)
+
+// side is the part of a span's content that a value belongs to.
+type side uint8
+
+const (
+	input side = iota
+	output
+	expected
+	instructions
+	parameters
+	traceInput
+	traceOutput
+)
+
+// shape says what a key promises about its value.
+type shape uint8
+
+const (
+	// asValue is any JSON, or else plain text.
+	asValue shape = iota
+	// asText is plain text, whatever it looks like.
+	asText
+	// asMessages is messages, on a span of any kind.
+	asMessages
+	asDocuments
+)
+
+// source is one value that content may come from. Sources are only read at detail Full.
+type source struct {
+	text string
+	// path places the value within a larger one, which all sources of its side and rank make up.
+	path     string
+	isString bool
+	side     side
+	shape    shape
+	rank     rank
+	library  uint8
+}
+
+// content takes each key as a whole value.
+func content(side side, shape shape, keys ...string) binding {
+	return on(func(r *reading, _ string, value pcommon.Value) { r.addSource(side, shape, textOf(value)) }, keys...)
+}
+
+// flattened takes each key that matches a pattern as one leaf of a value.
+func flattened(side side, shape shape, patterns ...string) binding {
+	return on(func(r *reading, path string, value pcommon.Value) { r.addLeaf(side, shape, path, value) }, patterns...)
+}
+
+// parameter takes one key as the model parameter with this name.
+func parameter(name string, keys ...string) binding {
+	return on(func(r *reading, _ string, value pcommon.Value) { r.addLeaf(parameters, asValue, name, value) }, keys...)
+}
+
+func (r *reading) addSource(side side, shape shape, text string) {
+	if text == "" || (text == "null" && shape != asText) || (side == parameters && !r.full) {
+		return
+	}
+	r.sources = append(r.sources, source{text: text, side: side, shape: shape, rank: r.rank, library: r.library})
+	if side != parameters && side != expected {
+		r.addText(text)
+	}
+}
+
+func (r *reading) addLeaf(side side, shape shape, path string, value pcommon.Value) {
+	if side == parameters && !r.full {
+		return
+	}
+	leaf := r.leaf(path, value)
+	leaf.side, leaf.shape = side, shape
+	r.sources = append(r.sources, leaf)
+	if side == parameters || side == expected {
+		return
+	}
+	switch path[strings.LastIndexByte(path, '.')+1:] {
+	case "role", "type", "finish_reason":
+	default:
+		r.addText(leaf.text)
+	}
+}
+
+func (r *reading) leaf(path string, value pcommon.Value) source {
+	return source{text: textOf(value), path: path, isString: value.Type() == pcommon.ValueTypeStr, rank: r.rank, library: r.library}
+}
+
+func (r *reading) addText(text string) {
+	if text != "" {
+		r.texts = append(r.texts, text)
+	}
+}

@@ -1,0 +1,170 @@
+package model
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"sync"
+
+	"go.opentelemetry.io/collector/pdata/pcommon"
+	"go.opentelemetry.io/collector/pdata/ptrace"
+)
+
+// latestTime is the start of the year 2200. A later time comes from a wrong unit or a broken clock.
+const latestTime = 7258118400e9
+
+// SaneTime converts a timestamp. An absurd one is unknown.
+func SaneTime(t pcommon.Timestamp) Time {
+	if t >= latestTime {
+		return 0
+	}
+	return Time(t)
+}
+
+// folder holds the working state of one Fold. Its slices run parallel to spans.
+type folder struct {
+	reader  Reader
+	trace   *Trace
+	spans   []Span
+	reports []Report
+	nodes   []node
+	// order lists the spans with every parent before its children.
+	order []int
+	calls []call
+	// envelope and root are positions in spans, or none.
+	envelope, root int
+	// rooted is false if root only stands in for one that has not come.
+	rooted bool
+}
+
+const none = -1
+
+// The working state is several times the size of the result, so it is reused.
+var folders = sync.Pool{New: func() any { return new(folder) }}
+
+// maxPooledSpans keeps one huge trace from pinning its memory.
+const maxPooledSpans = 1024
+
+// Fold derives a trace from its resolved records, which it may reorder. The
+// result does not depend on their order. A nil pricer leaves only reported costs.
+func Fold(resolved *Resolved, detail Detail, reader Reader, pricer Pricer) *Trace {
+	f := folders.Get().(*folder)
+	defer f.release()
+	trace := &Trace{
+		Key: resolved.Key, ID: resolved.ID, Version: resolved.Last,
+		InsertedAt: resolved.First.Time(), UpdatedAt: resolved.Last.Time(),
+	}
+	f.reader, f.trace = reader, trace
+	f.read(resolved.Spans)
+	f.link(resolved.Spans)
+	f.findRoot()
+	f.countOnce(pricer)
+	f.measure()
+	f.decideStatus()
+	patch := readPatch(resolved, reader)
+	f.describe(patch)
+	f.gatherFeedback(resolved, patch)
+	if detail == Full {
+		f.chooseContent(patch)
+	}
+	trace.Spans = f.spans
+	if f.envelope != none {
+		envelope := f.spans[f.envelope]
+		trace.Envelope, trace.Spans = &envelope, slices.Delete(f.spans, f.envelope, f.envelope+1)
+	}
+	return trace
+}
+
+func (f *folder) release() {
+	if len(f.spans) > maxPooledSpans {
+		return
+	}
+	clear(f.reports)
+	clear(f.nodes)
+	clear(f.calls)
+	*f = folder{reports: f.reports[:0], nodes: f.nodes[:0], order: f.order[:0], calls: f.calls[:0]}
+	folders.Put(f)
+}
+
+// read maps the spans, in the order of start and id that settles every later tie.
+func (f *folder) read(data []SpanData) {
+	slices.SortFunc(data, func(a, b SpanData) int {
+		if order := cmp.Compare(SaneTime(a.Span.StartTimestamp()), SaneTime(b.Span.StartTimestamp())); order != 0 {
+			return order
+		}
+		return cmp.Or(strings.Compare(a.ID, b.ID), strings.Compare(a.Span.SpanID().String(), b.Span.SpanID().String()))
+	})
+	f.envelope = none
+	f.spans = make([]Span, len(data))
+	f.reports = slices.Grow(f.reports, len(data))[:len(data)]
+	for i := range data {
+		span, report := &f.spans[i], &f.reports[i]
+		span.ID, span.ParentID, span.Version = data[i].ID, data[i].ParentID, data[i].Version
+		span.Alias = strings.ToValidUTF8(data[i].Alias, "\uFFFD")
+		setTimes(span, data[i].Span)
+		f.reader.ReadSpan(&data[i], span, report)
+		if report.Envelope && f.envelope == none {
+			f.envelope = i
+		}
+	}
+}
+
+func setTimes(span *Span, source ptrace.Span) {
+	span.StartedAt, span.EndedAt = SaneTime(source.StartTimestamp()), SaneTime(source.EndTimestamp())
+	if span.StartedAt == 0 && source.StartTimestamp() != 0 {
+		span.Warnings = append(span.Warnings, "the start time is not a possible time, and was left out")
+	}
+	if source.EndTimestamp() != 0 && (span.EndedAt == 0 || span.EndedAt < span.StartedAt) {
+		span.EndedAt = 0
+		span.Warnings = append(span.Warnings, "the end time is before the start or not a possible time, and was left out")
+	}
+	span.DurationMS = Millis(span.StartedAt, span.EndedAt)
+}
+
+// tracePatch is the trace patches, read as if they were one span.
+type tracePatch struct {
+	span Span
+	Report
+}
+
+// noPatch is never written to.
+var noPatch tracePatch
+
+func readPatch(resolved *Resolved, reader Reader) *tracePatch {
+	if !resolved.HasPatch {
+		return &noPatch
+	}
+	data := SpanData{Origin: &Origin{Resource: pcommon.NewResource(), Scope: pcommon.NewInstrumentationScope()}, Span: ptrace.NewSpan()}
+	resolved.Patch.CopyTo(data.Span.Attributes())
+	patch := new(tracePatch)
+	reader.ReadSpan(&data, &patch.span, &patch.Report)
+	return patch
+}
+
+// gatherFeedback adds what spans and logs hold to the feedback records, which win where ids are equal.
+func (f *folder) gatherFeedback(resolved *Resolved, patch *tracePatch) {
+	loose := f.reader.ReadLogs(resolved.Logs)
+	feedback := resolved.Feedback
+	feedback.Scores = append(append(feedback.Scores, patch.Scores...), loose.Scores...)
+	feedback.Events = append(append(feedback.Events, patch.Events...), loose.Events...)
+	for i := range f.reports {
+		feedback.Scores = append(feedback.Scores, f.reports[i].Scores...)
+		feedback.Events = append(feedback.Events, f.reports[i].Events...)
+	}
+	feedback.Scores, feedback.Events = firstOfEachID(feedback.Scores), firstOfEachID(feedback.Events)
+	feedback.Sort()
+	f.trace.Feedback = feedback
+}
+
+func firstOfEachID[T Item, P noted[T]](items []T) []T {
+	if len(items) < 2 {
+		return items
+	}
+	seen := make(map[string]bool, len(items))
+	return slices.DeleteFunc(items, func(item T) bool {
+		id := P(&item).note().ID
+		repeated := seen[id]
+		seen[id] = true
+		return repeated
+	})
+}

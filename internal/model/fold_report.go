@@ -1,0 +1,160 @@
+package model
+
+import (
+	"encoding/json"
+	"strings"
+)
+
+// Reader understands the attributes of spans. Fold uses it for one trace at a time.
+type Reader interface {
+	// ReadSpan fills in span, which has its ids, times and version, and report.
+	ReadSpan(data *SpanData, span *Span, report *Report)
+	// ReadLogs returns the feedback in log records that have no span.
+	ReadLogs(logs []Record) Feedback
+	// Quotes returns the model replies that a Report.Quoting holds.
+	Quotes(text string) []CallReport
+	// Messages returns the messages in an input or output, or nil if it holds other data.
+	Messages(value json.RawMessage) []Message
+}
+
+// Report is what one span says beyond its own fields.
+type Report struct {
+	// Envelope and Ended are as AttrEnvelope and AttrEnded describe.
+	Envelope, Ended bool
+	// Library tells apart the sources that may each report the same call.
+	Library Library
+	Call    CallReport
+	// Quoting is an output that may repeat the replies of model calls.
+	Quoting string
+	Trace   TraceReport
+	// Scores and Events are complete, with ids and times.
+	Scores []Score
+	Events []Event
+}
+
+// Library identifies an instrumentation by its scope and the keys it uses.
+type Library struct{ Scope, Convention string }
+
+// TraceReport is what a span says about its whole trace.
+type TraceReport struct {
+	Name, SessionID, UserID, Environment, Release, Service string
+	Status                                                 TraceStatus
+	Tags                                                   []string
+	// ReplacesTags means that Tags is the whole list, if a trace patch says so.
+	ReplacesTags bool
+	Metadata     Metadata
+	TraceContent
+}
+
+// Trust ranks the sources of token counts that disagree.
+type Trust int8
+
+// The levels of trust. Most libraries have the zero value.
+const (
+	// TrustEstimate is for a library that may count tokens itself.
+	TrustEstimate Trust = -1
+	// TrustProvider is for the provider's own client.
+	TrustProvider Trust = 1
+)
+
+// CallReport is one account of a model call. Its Usage already has the one meaning.
+type CallReport struct {
+	Call
+	// Answered means that Model is the one in the reply, not the one asked for.
+	Answered     bool
+	Trust        Trust
+	ResponseID   string
+	Cost         Cost
+	FirstTokenAt Time
+}
+
+func (c *CallReport) hasTokens() bool { return c.Usage.Total.Value > 0 }
+
+// sameTokens reports whether two accounts give the counts of one reply, though
+// one of them may have left out cached or reasoning tokens that it does not mention.
+func sameTokens(a, b *Usage) bool {
+	if a.Total.Value == 0 || b.Total.Value == 0 {
+		return false
+	}
+	prompt := a.Prompt.Value == b.Prompt.Value || uncached(a) == uncached(b)
+	completion := a.Completion.Value == b.Completion.Value || visible(a) == visible(b)
+	return prompt && completion
+}
+
+func uncached(u *Usage) int64 { return u.Prompt.Value - u.CacheRead.Value - u.CacheWrite.Value }
+
+func visible(u *Usage) int64 { return u.Completion.Value - u.Reasoning.Value }
+
+// relatedModels reports whether two names may be one model: an alias and its
+// dated form, or a name with and without a gateway's prefix.
+func relatedModels(a, b string) bool {
+	if len(a) < len(b) {
+		a, b = b, a
+	}
+	if a == b || b == "" {
+		return true
+	}
+	short := strings.TrimSuffix(strings.ToLower(b[strings.LastIndexByte(b, '/')+1:]), "-latest")
+	_, rest, found := strings.Cut(strings.ToLower(a), short)
+	// "gpt-4o" is in "gpt-4o-mini", but a version or a date does not begin with a letter.
+	rest = strings.TrimLeft(rest, "-@:_v")
+	return found && (rest == "" || rest == "latest" || rest[0]-'0' <= 9)
+}
+
+// absorb takes from another account of the same call whatever is better.
+func (c *CallReport) absorb(other *CallReport) {
+	if other.Model != "" && (c.Model == "" || other.namesBetter(c)) {
+		c.Model, c.Answered = other.Model, other.Answered
+	}
+	fill(&c.Provider, other.Provider)
+	fill(&c.ServiceTier, other.ServiceTier)
+	fill(&c.ResponseID, other.ResponseID)
+	fill(&c.FirstTokenAt, other.FirstTokenAt)
+	if !c.Cost.Total.Known {
+		c.Cost = other.Cost
+	}
+	c.absorbTokens(other)
+}
+
+// namesBetter prefers the model in the reply. Some libraries pass off the alias
+// as that, so the dated form of the same name wins too.
+func (c *CallReport) namesBetter(other *CallReport) bool {
+	return c.Answered && (!other.Answered || (strings.HasPrefix(c.Model, other.Model) && relatedModels(c.Model, other.Model)))
+}
+
+func (c *CallReport) absorbTokens(other *CallReport) {
+	mine, theirs := &c.Usage, &other.Usage
+	agree := mine.Prompt.Value == theirs.Prompt.Value || (mine.Completion.Value == theirs.Completion.Value && mine.Completion.Value > 0)
+	switch {
+	case !other.hasTokens():
+		return
+	case !c.hasTokens() || (other.Trust > c.Trust && !sameTokens(mine, theirs)):
+		c.Usage, c.Trust, c.CacheWrite1h = other.Usage, other.Trust, other.CacheWrite1h
+		c.AudioInput, c.AudioCacheRead, c.AudioOutput = other.AudioInput, other.AudioCacheRead, other.AudioOutput
+		return
+	case sameTokens(mine, theirs):
+	case other.Trust < c.Trust || !agree:
+		return
+	}
+	// Libraries leave tokens out far more often than they invent them.
+	for _, pair := range [...][2]*Opt[int64]{
+		{&mine.Prompt, &theirs.Prompt}, {&mine.Completion, &theirs.Completion}, {&mine.Reasoning, &theirs.Reasoning},
+		{&mine.CacheRead, &theirs.CacheRead}, {&mine.CacheWrite, &theirs.CacheWrite}, {&c.CacheWrite1h, &other.CacheWrite1h},
+	} {
+		*pair[0] = Opt[int64]{Value: max(pair[0].Value, pair[1].Value), Known: pair[0].Known || pair[1].Known}
+	}
+	mine.Prompt.Value = max(mine.Prompt.Value, mine.CacheRead.Value+mine.CacheWrite.Value)
+	mine.Total = Some(max(mine.Total.Value, theirs.Total.Value, mine.Prompt.Value+mine.Completion.Value))
+	c.Trust = max(c.Trust, other.Trust)
+	fill(&c.AudioInput, other.AudioInput)
+	fill(&c.AudioCacheRead, other.AudioCacheRead)
+	fill(&c.AudioOutput, other.AudioOutput)
+}
+
+// fill sets target if it is still zero.
+func fill[T comparable](target *T, value T) {
+	var zero T
+	if *target == zero {
+		*target = value
+	}
+}
