@@ -105,12 +105,18 @@ func MarshalSummary(trace *model.Trace) []byte {
 
 // UnmarshalSummary reads what MarshalSummary wrote.
 func UnmarshalSummary(data []byte) (*model.Trace, error) {
-	in, reader, trace := NewReader(data), SummaryReader{Extent: AllSpans}, &model.Trace{}
+	trace := &model.Trace{}
+	return trace, (&SummaryReader{Extent: AllSpans}).Unmarshal(data, trace)
+}
+
+// Unmarshal is Read for what MarshalSummary wrote. It leaves r's table alone.
+func (r *SummaryReader) Unmarshal(data []byte, trace *model.Trace) error {
+	in, own := NewReader(data), SummaryReader{Extent: r.Extent, SkipIDs: r.SkipIDs}
 	key := model.TraceKey(in.Take(len(trace.Key)))
-	if reader.Table.Load(&in); in.Err != nil {
-		return nil, in.Err
+	if own.Table.Load(&in); in.Err != nil {
+		return in.Err
 	}
-	return trace, reader.Read(in.Take(in.Len()), key, trace)
+	return own.Read(in.Take(in.Len()), key, trace)
 }
 
 func (c *coder) trace(t *model.Trace) {

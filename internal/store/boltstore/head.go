@@ -1,0 +1,169 @@
+package boltstore
+
+import (
+	"encoding/binary"
+	"math"
+	"sync/atomic"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/store/codec"
+)
+
+// traceID identifies a trace within the store.
+type traceID struct {
+	key     model.TraceKey
+	project uint32
+}
+
+// location is a row of a segment. It has no pointers, so the collector skips the index.
+type location struct{ serial, row uint32 }
+
+// head is the part of a row that is kept in memory: enough to order rows and
+// to rule most of them out. A row is what one commit did to one trace. The rows
+// of a trace form a chain within one segment, and only the last is live.
+type head struct {
+	// killed is the epoch at which the row stopped being live, or 0. It is the
+	// one field that changes under readers, so it is accessed atomically.
+	killed   uint64
+	version  model.Version
+	written  model.Version // of the trace's latest record, from which its age counts
+	occurred model.Time
+	traceID
+	// previous is the number of the row before it in the chain, plus one.
+	previous uint32
+	// user and session are shortHash of those ids.
+	user, session uint32
+	// reach is how many seconds from occurred the trace's spans start at most.
+	reach uint32
+	flags uint8
+	// dropped means that the row is in no live chain. Only the turn's holder uses it.
+	dropped bool
+}
+
+const (
+	// flagDeleted marks a tombstone, whose summary holds only the trace's id.
+	flagDeleted = 1 << iota
+	// flagLate marks a row whose summary was put off: readers work it out from the records.
+	flagLate
+)
+
+func (h *head) is(flag uint8) bool { return h.flags&flag != 0 }
+
+func (h *head) liveAt(epoch uint64) bool {
+	killed := atomic.LoadUint64(&h.killed)
+	return killed == 0 || killed > epoch
+}
+
+// successor returns a head for a new row that says the same, and starts a chain.
+func (h *head) successor() head {
+	return head{
+		traceID: h.traceID, version: h.version, written: h.written, occurred: h.occurred,
+		user: h.user, session: h.session, reach: h.reach, flags: h.flags,
+	}
+}
+
+func shortHash(text string) uint32 { return uint32(xxhash.Sum64String(text)) }
+
+// describe sets the fields that come from the trace's summary.
+func (h *head) describe(trace *model.Trace) {
+	h.occurred, h.user, h.session, h.reach = trace.OccurredAt(), shortHash(trace.UserID), shortHash(trace.SessionID), 0
+	for i := range trace.Spans {
+		if started := trace.Spans[i].StartedAt; started != 0 {
+			apart := uint64(max(started, h.occurred)-min(started, h.occurred))/uint64(time.Second) + 1
+			h.reach = max(h.reach, uint32(min(apart, math.MaxUint32)))
+		}
+	}
+}
+
+// axis is a time that heads know.
+type axis int
+
+const (
+	axisOccurred axis = iota
+	axisUpdated
+	axisSpanStart
+	axisCount
+)
+
+// interval includes both its ends.
+type interval struct{ from, to model.Time }
+
+var always = interval{math.MinInt64, math.MaxInt64}
+
+func (i interval) overlaps(other interval) bool { return max(i.from, other.from) <= min(i.to, other.to) }
+
+// on returns the interval in which the row's times on an axis lie.
+func (h *head) on(axis axis) interval {
+	switch {
+	case axis == axisUpdated:
+		return interval{h.version.Time(), h.version.Time()}
+	case h.is(flagLate):
+		return always
+	case axis == axisOccurred:
+		return interval{h.occurred, h.occurred}
+	}
+	reach := model.Time(h.reach) * model.Time(time.Second)
+	if h.reach == math.MaxUint32 || h.occurred < always.from+reach || h.occurred > always.to-reach {
+		return always
+	}
+	return interval{h.occurred - reach, h.occurred + reach}
+}
+
+// zoneRows is how many consecutive rows make a zone.
+const zoneRows = 512
+
+// zone bounds the times of its rows, so that a query can skip or postpone them all.
+type zone [axisCount]interval
+
+func zoneOf(heads []head) zone {
+	var bounds zone
+	for axis := range axisCount {
+		bounds[axis] = interval{always.to, always.from}
+		for i := range heads {
+			times := heads[i].on(axis)
+			bounds[axis] = interval{min(bounds[axis].from, times.from), max(bounds[axis].to, times.to)}
+		}
+	}
+	return bounds
+}
+
+func appendHeads(out []byte, heads []head) []byte {
+	var version model.Version
+	for i := range heads {
+		h := &heads[i]
+		out = append(append(out, h.flags), h.key[:]...)
+		out = binary.AppendUvarint(out, uint64(h.project))
+		out = binary.AppendUvarint(out, uint64(h.previous))
+		out = binary.AppendVarint(out, int64(h.version-version))
+		out = binary.AppendVarint(out, int64(h.version-h.written))
+		out = binary.AppendVarint(out, int64(h.occurred-h.version.Time()))
+		out = binary.LittleEndian.AppendUint32(out, h.user)
+		out = binary.LittleEndian.AppendUint32(out, h.session)
+		out = binary.AppendUvarint(out, uint64(h.reach))
+		version = h.version
+	}
+	return out
+}
+
+func readHeads(heads []head, data []byte) ([]head, error) {
+	var version model.Version
+	in := codec.NewReader(data)
+	for in.Len() > 0 {
+		h := head{flags: in.Take(1)[0]}
+		h.key = model.TraceKey(in.Take(len(h.key)))
+		h.project, h.previous = uint32(in.Uint()), uint32(in.Uint())
+		version += model.Version(in.Int())
+		h.version, h.written = version, version-model.Version(in.Int())
+		h.occurred = version.Time() + model.Time(in.Int())
+		h.user, h.session = binary.LittleEndian.Uint32(in.Take(4)), binary.LittleEndian.Uint32(in.Take(4))
+		h.reach = uint32(in.Uint())
+		if int(h.previous) > len(heads) {
+			in.Fail()
+		}
+		heads = append(heads, h)
+	}
+	return heads, in.Err
+}

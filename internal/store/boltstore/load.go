@@ -1,0 +1,133 @@
+package boltstore
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+
+	bolt "go.etcd.io/bbolt"
+)
+
+// load opens the segments and builds the index from their heads.
+func (s *Store) load() error {
+	listed, err := s.readManifest()
+	if err != nil {
+		return err
+	}
+	if err := s.removeUnlisted(listed); err != nil {
+		return err
+	}
+	for i, serial := range listed.serials {
+		g := s.newSegment(serial)
+		if abandoned(g.path) {
+			continue
+		}
+		options := bolt.Options{ReadOnly: true}
+		if i == len(listed.serials)-1 {
+			options = s.writableOptions()
+		}
+		heads, err := g.open(options)
+		if err != nil {
+			return err
+		}
+		s.segments = append(s.segments, g)
+		if err := s.adopt(g, heads, listed.dropped[serial]); err != nil {
+			return err
+		}
+		if !options.ReadOnly && !g.packed {
+			if err := s.resume(g); err != nil {
+				return err
+			}
+		}
+	}
+	if len(s.segments) < len(listed.serials) {
+		return s.saveManifest(s.segments)
+	}
+	return nil
+}
+
+func abandoned(path string) bool {
+	_, missing := os.Stat(path)
+	_, err := os.Stat(path + abandonedSuffix)
+	return errors.Is(missing, os.ErrNotExist) && err == nil
+}
+
+// removeUnlisted removes the files that a crash left half made or half dropped.
+func (s *Store) removeUnlisted(listed manifest) error {
+	present, err := segmentFiles(s.config.Directory)
+	if err != nil {
+		return unwritable(s.config.Directory, err)
+	}
+	if len(present) > 0 && slices.Max(present) > listed.lastSerial {
+		return damagedCatalog(s.db.Path(), fmt.Errorf("it is older than %s", segmentPath("", slices.Max(present))))
+	}
+	for _, serial := range present {
+		if !slices.Contains(listed.serials, serial) {
+			if err := removeIfPresent(segmentPath(s.config.Directory, serial)); err != nil {
+				return unwritable(s.config.Directory, err)
+			}
+		}
+	}
+	return nil
+}
+
+// adopt enters a segment's rows, and drops those that the catalog says are dropped.
+func (s *Store) adopt(g *segment, heads []head, dropped []byte) error {
+	// Each head is entered over itself, which saves a copy of them all.
+	g.heads = heads[:0]
+	projects := len(s.allProjects())
+	for _, h := range heads {
+		if int(h.project) >= projects {
+			return g.damaged(errors.New("it names a project that the catalog lacks"))
+		}
+		s.enter(g, h)
+	}
+	for row := range min(len(g.heads), 8*len(dropped)) {
+		if dropped[row/8]>>(row%8)&1 != 0 && g.heads[row].killed == 0 {
+			s.forget(g, uint32(row))
+		}
+	}
+	return nil
+}
+
+// resume goes on writing to the last segment.
+func (s *Store) resume(g *segment) error {
+	g.db.AllocSize = s.growthStep()
+	// A killed process can leave a commit that is readable but not synced, and a retry of it would be acknowledged.
+	if err := g.db.Sync(); err != nil {
+		return unwritable(s.config.Directory, err)
+	}
+	writer, err := newBuilder(g)
+	if err != nil {
+		return g.damaged(err)
+	}
+	s.writer = writer
+	return nil
+}
+
+// enter makes a row the live one of its trace. The caller holds mu or is alone.
+func (s *Store) enter(g *segment, h head) {
+	if old, exists := s.index[h.traceID]; exists && old == (location{g.serial, h.previous - 1}) {
+		g.kill(old.row, s.epoch)
+	} else if exists {
+		s.segmentOf(old).drop(old.row, s.epoch)
+	}
+	s.index[h.traceID] = location{g.serial, uint32(len(g.heads))}
+	s.lastVersion = max(s.lastVersion, h.version)
+	g.addHead(h)
+}
+
+// forget removes a live row's trace without a tombstone. The caller holds mu or is alone.
+func (s *Store) forget(g *segment, row uint32) {
+	delete(s.index, g.heads[row].traceID)
+	g.drop(row, s.epoch)
+}
+
+func (s *Store) segmentOf(at location) *segment {
+	i := len(s.segments) - 1
+	for s.segments[i].serial != at.serial {
+		i--
+	}
+	return s.segments[i]
+}

@@ -1,0 +1,172 @@
+package boltstore
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+const (
+	// tombstoneAge is how long the change feed remembers a deletion.
+	tombstoneAge = 30 * 24 * time.Hour
+	// garbageAge is how long dropped rows may stay on disk, however few they are.
+	garbageAge = 24 * time.Hour
+	// restAge is how long a late row waits for more records before it gets its summary.
+	restAge = 10 * time.Second
+	// mergeCount is how many small neighbours are merged into one segment.
+	mergeCount = 8
+)
+
+// Maintain implements store.Keeper.
+func (s *Store) Maintain(ctx context.Context) error {
+	s.upkeep.Lock()
+	defer s.upkeep.Unlock()
+	var resting []traceID
+	err := s.inTurn(ctx, func() error {
+		resting = s.expire()
+		return errors.Join(s.saveDropped(), s.fitSize(), s.probe())
+	})
+	if ctx.Err() != nil || s.closed.Load() {
+		return err
+	}
+	_, restErr := s.reassemble(ctx, resting, summarize)
+	return errors.Join(err, restErr, s.rewriteAll(ctx, s.nextToTidy))
+}
+
+// Purge implements store.Keeper.
+func (s *Store) Purge(ctx context.Context) error {
+	s.upkeep.Lock()
+	defer s.upkeep.Unlock()
+	var soiled []*segment
+	err := s.inTurn(ctx, func() error {
+		s.expire()
+		soiled = slices.DeleteFunc(slices.Clone(s.segments), func(g *segment) bool { return g.dropped == 0 && !g.doubtful })
+		// This also unlists any segment that was discarded.
+		return s.saveManifest(s.segments)
+	})
+	if err != nil {
+		return err
+	}
+	err = s.rewriteAll(ctx, func() []*segment {
+		if i := slices.IndexFunc(s.segments, func(g *segment) bool { return slices.Contains(soiled, g) }); i >= 0 {
+			return s.segments[i : i+1]
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return s.awaitRemovals(ctx)
+}
+
+// awaitRemovals returns when no retired segment is left on disk. It needs upkeep.
+func (s *Store) awaitRemovals(ctx context.Context) error {
+	var retired []*segment
+	if err := s.inTurn(ctx, func() error { retired = slices.Clone(s.retired); return nil }); err != nil {
+		return err
+	}
+	for _, g := range retired {
+		select {
+		case <-g.gone:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+		if err := removeIfPresent(g.path); err != nil {
+			return err
+		}
+	}
+	return syncDirectory(s.config.Directory)
+}
+
+// expire forgets what is past its age, and returns the late rows that have come to rest. It needs the turn.
+func (s *Store) expire() (resting []traceID) {
+	now := s.options.Clock()
+	projects := s.allProjects()
+	cutoffs := make([]model.Version, len(projects))
+	for i, project := range projects {
+		if age := s.options.Retention.MaxAgeOf(project.Name); age > 0 {
+			cutoffs[i] = model.VersionAt(now.Add(-age))
+		}
+	}
+	tombstoneCutoff, restCutoff := model.VersionAt(now.Add(-tombstoneAge)), model.VersionAt(now.Add(-restAge))
+	for _, g := range s.segments {
+		var expired []uint32
+		for row := range g.heads {
+			switch h := &g.heads[row]; {
+			case h.killed != 0:
+			case h.is(flagDeleted) && h.version < tombstoneCutoff, !h.is(flagDeleted) && h.written < cutoffs[h.project]:
+				expired = append(expired, uint32(row))
+			case h.is(flagLate) && h.version < restCutoff:
+				resting = append(resting, h.traceID)
+			}
+		}
+		s.mu.Lock()
+		s.epoch++
+		for _, row := range expired {
+			s.forget(g, row)
+		}
+		s.mu.Unlock()
+		if g.dropped > 0 && g.firstDropped.IsZero() {
+			g.firstDropped = now
+		}
+	}
+	return resting
+}
+
+func (s *Store) saveDropped() error {
+	if slices.ContainsFunc(s.segments, func(g *segment) bool { return g.dropped != g.droppedSaved }) {
+		return s.saveManifest(s.segments)
+	}
+	return nil
+}
+
+// fitSize drops the oldest segments until the store is within its limit. It needs the turn.
+func (s *Store) fitSize() error {
+	limit, count := s.options.Retention.MaxBytes, 0
+	for limit > 0 && count < len(s.segments)-1 && totalSize(s.segments[count:]) > limit {
+		count++
+	}
+	if count == 0 {
+		return nil
+	}
+	return s.replaceSegments(s.segments[:count], nil)
+}
+
+// probe tries a write after one has failed, so that health recovers without traffic. It needs the turn.
+func (s *Store) probe() error {
+	if s.writeError == nil {
+		return nil
+	}
+	if err := s.ensureWriter(); err != nil {
+		return err
+	}
+	return s.write(nil)
+}
+
+// nextToTidy returns neighbouring segments that are worth rewriting as one, if there are any. It needs the turn.
+func (s *Store) nextToTidy() []*segment {
+	now, small := s.options.Clock(), 0
+	for i, g := range s.segments {
+		writing := s.writer != nil && s.writer.segment == g
+		mostlyGarbage := g.dropped > g.live && (!writing || g.size.Load() > s.config.SegmentBytes/mergeCount)
+		overdue := g.dropped > 0 && !g.firstDropped.IsZero() && now.Sub(g.firstDropped) >= garbageAge
+		if mostlyGarbage || overdue || (g.live == 0 && g.dropped > 0) || (!writing && g.isLoose()) {
+			return s.segments[i : i+1]
+		}
+		if small++; writing || g.size.Load() >= s.config.SegmentBytes/mergeCount {
+			small = 0
+		} else if small == mergeCount {
+			return s.segments[i+1-small : i+1]
+		}
+	}
+	return nil
+}
+
+// isLoose reports whether small commits, which compress poorly and leave old summaries behind, made most of the segment.
+func (g *segment) isLoose() bool {
+	const minCommits, tracesEach = 64, 8
+	return !g.packed && g.commits >= minCommits && (g.commits*tracesEach > g.live || len(g.heads) > 2*g.live)
+}

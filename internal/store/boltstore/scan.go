@@ -1,0 +1,214 @@
+package boltstore
+
+import (
+	"context"
+	"runtime"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/query"
+	"github.com/llmtrace/llmtrace/internal/store"
+	"github.com/llmtrace/llmtrace/internal/store/codec"
+)
+
+// snapshot is the store at one epoch. It keeps its segments open until released.
+type snapshot struct {
+	store    *Store
+	parts    []part
+	epoch    uint64
+	deadline model.Time
+	// stretches holds the rows that a plan may select.
+	stretches []stretch
+}
+
+// stretch is consecutive rows of a part.
+type stretch struct {
+	part     int
+	from, to uint32
+	bounds   zone
+}
+
+// snapshot returns the present state, with the stretches for p if that is not nil.
+func (s *Store) snapshot(p *plan) (*snapshot, error) {
+	v := &snapshot{store: s, deadline: s.options.RootDeadline()}
+	s.mu.RLock()
+	if s.closed.Load() {
+		s.mu.RUnlock()
+		return nil, store.ErrClosed
+	}
+	v.epoch = s.epoch
+	places := make(map[uint32]int, len(s.segments))
+	for i, g := range s.segments {
+		g.users.Add(1)
+		v.parts, places[g.serial] = append(v.parts, partOf(g)), i
+	}
+	for i := 0; p != nil && i < len(p.keys); i++ {
+		if at, ok := s.index[traceID{p.keys[i], p.project}]; ok {
+			v.stretches = append(v.stretches, stretch{places[at.serial], at.row, at.row + 1, zone{always, always, always}})
+		}
+	}
+	s.mu.RUnlock()
+	if p != nil && p.keys == nil && p.project != noProject {
+		v.addZones(p)
+	}
+	return v, nil
+}
+
+func (v *snapshot) addZones(p *plan) {
+	for i, part := range v.parts {
+		for from := 0; from < len(part.heads); from += zoneRows {
+			next := stretch{part: i, from: uint32(from), to: uint32(min(from+zoneRows, len(part.heads)))}
+			if from/zoneRows < len(part.zones) {
+				next.bounds = part.zones[from/zoneRows]
+			} else {
+				next.bounds = zoneOf(part.heads[from:])
+			}
+			if p.admitsZone(&next.bounds) {
+				v.stretches = append(v.stretches, next)
+			}
+		}
+	}
+}
+
+func (v *snapshot) release() {
+	for _, part := range v.parts {
+		part.segment.release()
+	}
+}
+
+// scanner walks rows for a plan, reading as little of each as it can.
+type scanner struct {
+	reader
+	view    *snapshot
+	plan    *plan
+	project string
+	text    textMatcher
+
+	// row and head are the current row, and trace is its summary once loaded.
+	row                  uint32
+	head                 *head
+	current              model.Trace
+	loaded, contentAdded bool
+}
+
+func (v *snapshot) newScanner(p *plan, extent codec.Extent) *scanner {
+	c := &scanner{reader: reader{store: v.store}, view: v, plan: p, text: newTextMatcher(p.text)}
+	c.decoder.Extent, c.decoder.SkipIDs = max(extent, extentOf(p.detail)), !p.needsIDs
+	if p.project != noProject {
+		c.project = v.store.allProjects()[p.project].Name
+	}
+	return c
+}
+
+// walk calls visit at each live row of a stretch that its head does not rule out.
+func (c *scanner) walk(ctx context.Context, s *stretch, backwards bool, visit func() error) error {
+	return c.in(c.view.parts[s.part], func() error {
+		for i := s.from; i < s.to; i++ {
+			if c.row = i; backwards {
+				c.row = s.to - 1 - (i - s.from)
+			}
+			c.head = &c.heads[c.row]
+			if c.head.project != c.plan.project || !c.head.liveAt(c.view.epoch) || (c.head.is(flagDeleted) && !c.plan.tombstones) {
+				continue
+			}
+			c.loaded, c.contentAdded = false, false
+			if c.head.is(flagLate) {
+				if err := c.completeHead(); err != nil {
+					return err
+				}
+			}
+			if !c.plan.admits(c.head) {
+				continue
+			}
+			if err := visit(); err != nil {
+				return err
+			}
+			if c.contentAdded && ctx.Err() != nil {
+				break
+			}
+		}
+		return ctx.Err()
+	})
+}
+
+// completeHead stands a head with all its fields in for a late one.
+func (c *scanner) completeHead() error {
+	complete := c.head.successor()
+	complete.flags = 0
+	if c.head = &complete; !c.plan.windows[axisUpdated].overlaps(complete.on(axisUpdated)) {
+		return nil
+	}
+	err := c.load()
+	complete.describe(&c.current)
+	return err
+}
+
+func (c *scanner) load() error {
+	if c.loaded {
+		return nil
+	}
+	err := c.summary(c.row, &c.current)
+	c.loaded, c.current.Project = true, c.project
+	c.current.Settle(c.view.deadline)
+	return err
+}
+
+func (c *scanner) loadContent() error {
+	if err := c.load(); err != nil || c.contentAdded {
+		return err
+	}
+	c.contentAdded = true
+	return c.attachContent(c.row, &c.current)
+}
+
+// selectsTrace reports whether the current row passes the whole selection.
+func (c *scanner) selectsTrace() (bool, error) {
+	// The summary is cheaper to test than text that is in most blocks.
+	if len(c.plan.light) > 0 {
+		if err := c.load(); err != nil || !c.plan.light.Matches(query.Row{Trace: &c.current}) {
+			return false, err
+		}
+	}
+	if ok, err := c.text.matches(&c.reader, c.row); !ok || len(c.plan.heavy) == 0 {
+		return ok, err
+	}
+	err := c.loadContent()
+	return err == nil && c.plan.heavy.Matches(query.Row{Trace: &c.current}), err
+}
+
+// selectsSpan reports whether a span of the loaded trace passes the whole selection.
+func (c *scanner) selectsSpan(row query.Row) (bool, error) {
+	if !c.plan.light.Matches(row) {
+		return false, nil
+	}
+	if len(c.plan.heavy)+len(c.plan.text.Phrases) == 0 {
+		return true, nil
+	}
+	err := c.loadContent()
+	return err == nil && c.plan.heavy.Matches(row) && c.plan.text.Matches(row.Span.Texts), err
+}
+
+// workers returns how many scanners should share all the stretches.
+func (v *snapshot) workers() int {
+	const stretchesEach, most = 4, 8
+	return max(1, min(runtime.GOMAXPROCS(0), most, len(v.stretches)/stretchesEach))
+}
+
+// inParallel hands out the stretches in order to n workers.
+func (v *snapshot) inParallel(ctx context.Context, n int, work func(ctx context.Context, worker int, s *stretch) error) error {
+	var next atomic.Int64
+	group, ctx := errgroup.WithContext(ctx)
+	for worker := range n {
+		group.Go(func() error {
+			for i := next.Add(1) - 1; i < int64(len(v.stretches)); i = next.Add(1) - 1 {
+				if err := work(ctx, worker, &v.stretches[i]); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	}
+	return group.Wait()
+}

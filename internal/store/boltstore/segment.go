@@ -1,0 +1,238 @@
+package boltstore
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+)
+
+var (
+	bucketHeads     = []byte("heads")
+	bucketSummaries = []byte("summaries")
+	bucketRecords   = []byte("records")
+	bucketContent   = []byte("content")
+	bucketAliases   = []byte("aliases")
+
+	// keyPacked, in the meta bucket, marks a segment that a rewrite made.
+	keyPacked = []byte("packed")
+)
+
+const (
+	segmentPrefix, segmentSuffix = "segment-", ".db"
+	// abandonedSuffix is what an operator adds to a damaged file's name to go on without it.
+	abandonedSuffix = ".damaged"
+)
+
+// segment is one bbolt file. It holds whole traces and all the content they
+// share, so it can be dropped or rewritten alone. Once sealed it never changes.
+type segment struct {
+	serial uint32
+	path   string
+	db     *bolt.DB
+	packed bool
+	size   atomic.Int64
+
+	// heads and zones only grow, under Store.mu. zones covers the full zones.
+	heads []head
+	zones []zone
+
+	// The turn guards these.
+	commits, live         int
+	dropped, droppedSaved int
+	firstDropped          time.Time
+	// doubtful means that a commit failed after it may have reached the file.
+	doubtful bool
+
+	// users counts the store and each reader. The last one closes the file,
+	// removes it if it is retired, and then closes gone.
+	users   atomic.Int32
+	retired atomic.Bool
+	gone    chan struct{}
+}
+
+func segmentPath(directory string, serial uint32) string {
+	return filepath.Join(directory, fmt.Sprintf("%s%08d%s", segmentPrefix, serial, segmentSuffix))
+}
+
+func serialOf(name string) (uint32, bool) {
+	serial, err := strconv.ParseUint(strings.TrimSuffix(strings.TrimPrefix(name, segmentPrefix), segmentSuffix), 10, 32)
+	return uint32(serial), err == nil && name == segmentPath("", uint32(serial))
+}
+
+func segmentFiles(directory string) ([]uint32, error) {
+	entries, err := os.ReadDir(directory)
+	var serials []uint32
+	for _, entry := range entries {
+		if serial, ok := serialOf(entry.Name()); ok {
+			serials = append(serials, serial)
+		}
+	}
+	return serials, err
+}
+
+func (s *Store) newSegment(serial uint32) *segment {
+	g := &segment{serial: serial, path: segmentPath(s.config.Directory, serial), gone: make(chan struct{})}
+	g.users.Store(1)
+	return g
+}
+
+// writableOptions maps more than the segment will need, since growing a mapping waits for every reader.
+func (s *Store) writableOptions() bolt.Options {
+	return bolt.Options{InitialMmapSize: int(min(2*s.config.SegmentBytes+64<<20, 1<<30))}
+}
+
+func (s *Store) growthStep() int { return int(min(s.config.SegmentBytes/16, 8<<20)) }
+
+// createSegment makes a file that no manifest lists yet.
+func (s *Store) createSegment(packed bool) (*segment, error) {
+	serial, err := s.nextSerial()
+	if err != nil {
+		return nil, err
+	}
+	g := s.newSegment(serial)
+	g.packed = packed
+	if g.db, err = openFile(g.path, s.writableOptions()); err != nil {
+		return nil, errors.Join(err, removeIfPresent(g.path))
+	}
+	g.db.AllocSize = s.growthStep()
+	err = g.update(func(tx *bolt.Tx) error {
+		err := createBuckets(tx, bucketMeta, bucketHeads, bucketSummaries, bucketRecords, bucketContent, bucketAliases)
+		if err != nil || !packed {
+			return err
+		}
+		return tx.Bucket(bucketMeta).Put(keyPacked, []byte{1})
+	})
+	if err = errors.Join(err, syncDirectory(s.config.Directory)); err != nil {
+		g.retire()
+		return nil, err
+	}
+	return g, nil
+}
+
+// open opens the file and returns its rows.
+func (g *segment) open(options bolt.Options) (heads []head, err error) {
+	if g.db, err = openExisting(g.path, options); err != nil {
+		return nil, g.damaged(err)
+	}
+	err = g.view(func(tx *bolt.Tx) error {
+		g.size.Store(tx.Size())
+		g.packed = tx.Bucket(bucketMeta).Get(keyPacked) != nil
+		return tx.Bucket(bucketHeads).ForEach(func(key, value []byte) error {
+			g.commits++
+			if string(key) != string(numberKey(uint32(len(heads)))) {
+				return errors.New("some rows are missing")
+			}
+			data, err := checked(value)
+			if err == nil {
+				heads, err = readHeads(heads, data)
+			}
+			return err
+		})
+	})
+	if err != nil {
+		return nil, errors.Join(g.damaged(err), g.db.Close())
+	}
+	return heads, nil
+}
+
+func (g *segment) damaged(err error) error {
+	if errors.Is(err, os.ErrPermission) {
+		return unwritable(filepath.Dir(g.path), err)
+	}
+	return fmt.Errorf("%s is damaged: %w; restore the data folder from a backup, or stop llmtrace and rename the file to %s to go on without its traces",
+		g.path, err, filepath.Base(g.path)+abandonedSuffix)
+}
+
+func (g *segment) view(work func(*bolt.Tx) error) error {
+	return protect(func() error { return g.db.View(work) })
+}
+
+// update commits, and notes whether a failure can have left its mark.
+func (g *segment) update(work func(*bolt.Tx) error) error {
+	var attempt int
+	err := protect(func() error {
+		return g.db.Update(func(tx *bolt.Tx) error {
+			attempt = tx.ID()
+			return work(tx)
+		})
+	})
+	viewErr := g.view(func(tx *bolt.Tx) error {
+		g.size.Store(tx.Size())
+		g.doubtful = g.doubtful || (err != nil && tx.ID() >= attempt)
+		return nil
+	})
+	g.doubtful = g.doubtful || viewErr != nil
+	return err
+}
+
+// trim gives back the room that bbolt reserved for growth. Where a mapped file cannot shrink, it stays.
+func (g *segment) trim() {
+	if !g.doubtful {
+		_ = os.Truncate(g.path, g.size.Load())
+	}
+}
+
+func (g *segment) addHead(h head) {
+	g.heads = append(g.heads, h)
+	g.live++
+	if len(g.heads)%zoneRows == 0 {
+		g.zones = append(g.zones, zoneOf(g.heads[len(g.heads)-zoneRows:]))
+	}
+}
+
+// kill ends a row's life at an epoch.
+func (g *segment) kill(row uint32, epoch uint64) {
+	atomic.StoreUint64(&g.heads[row].killed, epoch)
+	g.live--
+}
+
+// drop kills a live row that has no successor here, which makes its chain garbage.
+func (g *segment) drop(row uint32, epoch uint64) {
+	g.kill(row, epoch)
+	for next := row + 1; next > 0; next = g.heads[next-1].previous {
+		g.heads[next-1].dropped = true
+		g.dropped++
+	}
+}
+
+func (g *segment) droppedBitmap() []byte {
+	bitmap := make([]byte, (len(g.heads)+7)/8)
+	for row := range g.heads {
+		if g.heads[row].dropped {
+			bitmap[row/8] |= 1 << (row % 8)
+		}
+	}
+	return bitmap
+}
+
+func (g *segment) retire() {
+	g.retired.Store(true)
+	g.release()
+}
+
+func (g *segment) release() {
+	if g.users.Add(-1) > 0 {
+		return
+	}
+	// Every commit was synced, so closing can lose nothing. A retired file that
+	// cannot be removed is tried again by Purge and at the next start.
+	_ = g.db.Close()
+	if g.retired.Load() {
+		_ = os.Remove(g.path)
+	}
+	close(g.gone)
+}
+
+func totalSize(segments []*segment) (size int64) {
+	for _, g := range segments {
+		size += g.size.Load()
+	}
+	return size
+}
