@@ -68,8 +68,8 @@ func (s *Store) Reprocess(ctx context.Context, project string, keys []model.Trac
 // isCurrent reports whether today's mapping gives the summary and the passages that a row has.
 func (r *reader) isCurrent(row uint32) (bool, error) {
 	if r.heads[row].is(flagLate) {
-		// What earlier readers saw of it is not on record.
-		return false, nil
+		// Readers assemble it with today's mapping anyway.
+		return true, nil
 	}
 	var stored model.Trace
 	r.decoder.Extent = codec.AllSpans

@@ -93,7 +93,9 @@ type interval struct{ from, to model.Time }
 
 var always = interval{math.MinInt64, math.MaxInt64}
 
-func (i interval) overlaps(other interval) bool { return max(i.from, other.from) <= min(i.to, other.to) }
+func (i interval) overlaps(other interval) bool {
+	return max(i.from, other.from) <= min(i.to, other.to)
+}
 
 // on returns the interval in which the row's times on an axis lie.
 func (h *head) on(axis axis) interval {

@@ -174,7 +174,9 @@ func (v *snapshot) fetch(ctx context.Context, hits []hit, detail model.Detail) (
 	for i := range order {
 		order[i] = i
 	}
-	compare := func(a, b int) int { return cmp.Or(cmp.Compare(hits[a].part, hits[b].part), cmp.Compare(hits[a].row, hits[b].row)) }
+	compare := func(a, b int) int {
+		return cmp.Or(cmp.Compare(hits[a].part, hits[b].part), cmp.Compare(hits[a].row, hits[b].row))
+	}
 	slices.SortFunc(order, compare)
 	traces, r := make([]*model.Trace, len(hits)), &reader{store: v.store}
 	for next := 0; next < len(order); {
