@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/mcp"
+	"github.com/llmtrace/llmtrace/internal/api/native"
 	"github.com/llmtrace/llmtrace/internal/store"
 )
 
@@ -19,7 +21,8 @@ func Handshakes(lobby *api.Lobby) []api.Route {
 // Reads lists the other routes of the extension.
 func Reads(engine *api.Engine, backend store.Store) []api.Route {
 	return slices.Concat[[]api.Route](
-	// One line for each package, such as: vendor.Reads(engine),
+		native.Routes(engine),
+		mcp.Routes(engine),
 	)
 }
 
