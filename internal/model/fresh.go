@@ -77,5 +77,5 @@ func resolveTimeless(records []Record) *Resolved {
 	for i := range records {
 		records[i].Version = 0
 	}
-	return Resolve(records)
+	return (&resolver{assumeSpans: true}).resolve(records)
 }

@@ -52,11 +52,15 @@ type resolver struct {
 	byAlias map[string]int
 	// replacedAt holds the position of the record that last replaced a span.
 	replacedAt map[int]int
+	// assumeSpans gives a span to each patch that lacks one, so that its effect shows.
+	assumeSpans bool
 }
 
 // Resolve applies the records of one trace, given in commit order.
-func Resolve(records []Record) *Resolved {
-	r := &resolver{byKey: make(map[pcommon.SpanID]int, len(records))}
+func Resolve(records []Record) *Resolved { return (&resolver{}).resolve(records) }
+
+func (r *resolver) resolve(records []Record) *Resolved {
+	r.byKey = make(map[pcommon.SpanID]int, len(records))
 	r.Spans = make([]SpanData, 0, len(records))
 	r.identify(records)
 	hasLogs := false
@@ -143,7 +147,7 @@ func (r *resolver) find(key pcommon.SpanID, alias string) (int, bool) {
 // Only a span that replaces an earlier one discards the patches before it.
 func (r *resolver) addPatches(records []Record) {
 	for i := range records {
-		if record := &records[i]; record.IsLog && record.Log.EventName() == EventPatch && boolAttr(record.Attributes(), PatchCreate) {
+		if record := &records[i]; record.IsLog && record.Log.EventName() == EventPatch && (r.assumeSpans || boolAttr(record.Attributes(), PatchCreate)) {
 			r.createSpan(record)
 		}
 	}
