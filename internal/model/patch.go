@@ -41,15 +41,16 @@ func applyPatch(span ptrace.Span, patch pcommon.Map) {
 	attributes := span.Attributes()
 	for key, value := range patch.All() {
 		old, exists := attributes.Get(key)
+		combinable := exists && value.Type() == pcommon.ValueTypeStr
 		switch {
 		case strings.HasPrefix(key, patchPrefix):
 			applyField(span, key, value)
 		case exists && (slices.Contains(rules.Keep, key) || isIdentity(key)):
 		case value.Type() == pcommon.ValueTypeEmpty:
 			attributes.Remove(key)
-		case exists && slices.Contains(rules.Merge, key):
+		case combinable && slices.Contains(rules.Merge, key):
 			old.SetStr(string(rules.merge([]string{key}, []byte(old.Str()), []byte(value.Str()))))
-		case exists && slices.Contains(rules.Union, key):
+		case combinable && slices.Contains(rules.Union, key):
 			old.SetStr(union(old.Str(), value.Str()))
 		default:
 			value.CopyTo(attributes.PutEmpty(key))

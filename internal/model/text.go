@@ -24,17 +24,29 @@ func passages(value string, depth int, yield func(string)) {
 			numbers(value[position:], yield)
 			return
 		}
-		numbers(value[position:start-1], yield)
+		between := value[position : start-1]
+		numbers(between, yield)
 		position = end + 1
-		if position < len(value) && value[position] == ':' {
+		if startsWithColon(value[position:]) {
 			key = value[start:end]
 			continue
 		}
-		if key != "role" && key != "type" && key != "finish_reason" {
+		// After a comma, the key's own value was not a string.
+		if (key != "role" && key != "type" && key != "finish_reason") || strings.Contains(between, ",") {
 			passages(Unescape(value[start:end]), depth+1, yield)
 		}
 		key = ""
 	}
+}
+
+// startsWithColon allows white space first, which some pretty printers put there.
+func startsWithColon(rest string) bool {
+	for i := range len(rest) {
+		if rest[i] > ' ' {
+			return rest[i] == ':'
+		}
+	}
+	return false
 }
 
 // numbers yields what lies between two JSON strings if it holds a number, such as an order id.
