@@ -40,7 +40,7 @@ func ParseSelect(subject Subject, names []string) (*Projection, error) {
 	names = expand(subject, names)
 	var ofSpans []string
 	for _, name := range names {
-		if rest, ok := strings.CutPrefix(name, "spans."); ok && subject == Traces {
+		if rest, ok := strings.CutPrefix(name, "spans."); ok && subject == Traces && isOwnOfSpan(rest) {
 			ofSpans = append(ofSpans, rest)
 			continue
 		}
@@ -63,6 +63,12 @@ func ParseSelect(subject Subject, names []string) (*Projection, error) {
 		p.root.insert(p.columns[i].place, &p.columns[i])
 	}
 	return p, nil
+}
+
+// isOwnOfSpan leaves out a span's trace, which would be repeated for every span.
+func isOwnOfSpan(name string) bool {
+	_, ok := columnOf(Spans, name)
+	return name == "*" || (ok && !strings.HasPrefix(name, "trace."))
 }
 
 func expand(subject Subject, names []string) []string {

@@ -122,6 +122,8 @@ func (s Sort) Cursor(position *Position) string {
 	return base64.RawURLEncoding.EncodeToString(data)
 }
 
+var errForeignCursor = Errorf("cursor", "is not one that this server gave out")
+
 // ParseCursor reads a cursor made with the same order. An empty one gives nil.
 func (s Sort) ParseCursor(text string) (*Position, error) {
 	if text == "" {
@@ -130,10 +132,13 @@ func (s Sort) ParseCursor(text string) (*Position, error) {
 	var parsed cursor
 	data, err := base64.RawURLEncoding.DecodeString(text)
 	if err != nil || json.Unmarshal(data, &parsed) != nil || len(parsed.Key) != len(model.TraceKey{}) {
-		return nil, Errorf("cursor", "is not one that this server gave out")
+		return nil, errForeignCursor
 	}
 	if parsed.Order != s.name() {
 		return nil, Errorf("cursor", "was made with another sort order")
+	}
+	if kind := s.OrDefault(Traces).Path.Type; !parsed.Value.IsNull() && parsed.Value.Type != kind && (kind != TypeJSON || parsed.Value.Type != TypeString) {
+		return nil, errForeignCursor
 	}
 	return &Position{Value: parsed.Value, Key: model.TraceKey(parsed.Key), SpanID: parsed.SpanID}, nil
 }
