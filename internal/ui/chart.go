@@ -1,0 +1,195 @@
+package ui
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/query"
+)
+
+// gridSteps is how many gaps the horizontal rules make. The plot is 100 high, and one wide for each bucket.
+const gridSteps = 4
+
+// measure reads one figure from statistics.
+type measure struct {
+	of     func(*query.Group) model.Opt[float64]
+	format func(float64) string
+	// whole keeps the axis to whole numbers.
+	whole bool
+	// filter and sort bring up the traces behind the figure.
+	filter, sort string
+}
+
+// series is one colour of a chart.
+type series struct {
+	Label, Colour string
+	// filter finds the series' traces.
+	filter string
+	values []model.Opt[float64]
+}
+
+func (m measure) series(label, colour, filter string, buckets []query.Group) series {
+	result := series{Label: label, Colour: colour, filter: filter}
+	for i := range buckets {
+		result.values = append(result.values, m.of(&buckets[i]))
+	}
+	return result
+}
+
+func (m measure) link(list address) address { return list.Where(m.filter).With("sort", m.sort) }
+
+// chart is a chart laid out for the template.
+type chart struct {
+	ID, Title string
+	Legend    []legendEntry
+	// Scale labels the rules from the top down.
+	Scale   []string
+	Ticks   []tick
+	Columns []chartColumn
+	Lines   []chartLine
+	Width   int
+	// Precision says how to write the times: "day", "minute" or "second".
+	Precision string
+	Empty     bool
+}
+
+type legendEntry struct {
+	Label, Colour string
+	Link          address
+}
+
+type tick struct {
+	At model.Time
+	X  string
+}
+
+type chartColumn struct {
+	X          int
+	Start, End model.Time
+	Link       address
+	Marks      []mark
+}
+
+// mark is one series' figure in a column. In a bar chart it has a Height.
+type mark struct {
+	Label, Colour, Value string
+	Y, Height            string
+	Link                 address
+}
+
+type chartLine struct{ Colour, Path string }
+
+// plotter draws charts over one timeline, whose marks lead to the list of traces.
+type plotter struct {
+	timeline
+	list address
+}
+
+func (p plotter) bars(id, title string, m measure, all ...series) chart {
+	result, top := p.layOut(id, title, m, all, func(sum, value float64) float64 { return sum + value })
+	for i := range result.Columns {
+		column, y := &result.Columns[i], 100.0
+		for _, s := range all {
+			if value := s.values[i].Value; value > 0 {
+				height := 100 * value / top
+				y -= height
+				column.Marks = append(column.Marks, mark{
+					Label: s.Label, Colour: s.Colour, Value: m.format(value), Y: rounded(y, 2), Height: rounded(height, 2), Link: column.Link.Where(s.filter),
+				})
+			}
+		}
+	}
+	return result
+}
+
+func (p plotter) lines(id, title string, m measure, all ...series) chart {
+	result, top := p.layOut(id, title, m, all, math.Max)
+	for _, s := range all {
+		var path strings.Builder
+		for i, value := range s.values {
+			if !value.Known {
+				continue
+			}
+			point := fmt.Sprintf("%d.5 %s", i, rounded(100-100*value.Value/top, 2))
+			if i == 0 || !s.values[i-1].Known {
+				// A stroke of no length draws a lone point as a dot.
+				path.WriteString("M" + point)
+			}
+			path.WriteString("L" + point)
+			result.Columns[i].Marks = append(result.Columns[i].Marks, mark{Label: s.Label, Colour: s.Colour, Value: m.format(value.Value)})
+		}
+		result.Lines = append(result.Lines, chartLine{Colour: s.Colour, Path: path.String()})
+	}
+	return result
+}
+
+// layOut makes the axes, the legend and empty columns, and returns the value at the top of the plot.
+func (p plotter) layOut(id, title string, m measure, all []series, combine func(a, b float64) float64) (chart, float64) {
+	list := m.link(p.list)
+	result := chart{ID: id, Title: title, Width: p.buckets(), Ticks: p.ticks(), Precision: p.precision()}
+	highest := 0.0
+	for i := range result.Width {
+		start, end := p.bounds(i)
+		link := list.With("range", "", "from", start.String(), "to", end.String())
+		result.Columns = append(result.Columns, chartColumn{X: i, Start: start, End: end, Link: link})
+		height := 0.0
+		for _, s := range all {
+			height = combine(height, s.values[i].Value)
+		}
+		highest = max(highest, height)
+	}
+	for _, s := range all {
+		if slices.ContainsFunc(s.values, func(value model.Opt[float64]) bool { return value.Value > 0 }) {
+			result.Legend = append(result.Legend, legendEntry{Label: s.Label, Colour: s.Colour, Link: list.Where(s.filter)})
+		}
+	}
+	result.Empty = highest == 0
+	step := roundStep(highest/gridSteps, m.whole)
+	for i := gridSteps; i >= 0; i-- {
+		result.Scale = append(result.Scale, m.format(step*float64(i)))
+	}
+	return result, step * gridSteps
+}
+
+// roundStep returns the least round number that is not below rough.
+func roundStep(rough float64, whole bool) float64 {
+	if rough <= 0 || whole && rough < 1 {
+		return 1
+	}
+	unit := math.Pow(10, math.Floor(math.Log10(rough)))
+	for _, factor := range []float64{1, 1.5, 2, 2.5, 3, 4, 5, 6, 8} {
+		if step := factor * unit; step >= rough*(1-1e-9) && (!whole || step == math.Trunc(step)) {
+			return step
+		}
+	}
+	return 10 * unit
+}
+
+func (t timeline) precision() string {
+	switch {
+	case t.interval >= day:
+		return "day"
+	case t.interval >= time.Minute:
+		return "minute"
+	default:
+		return "second"
+	}
+}
+
+// ticks marks a few of the edges between buckets, away from the ends, where a label would not fit.
+func (t timeline) ticks() []tick {
+	const wanted, margin = 3, 0.1
+	var ticks []tick
+	buckets := t.buckets()
+	every := (buckets + wanted - 1) / wanted
+	for i := (every + 1) / 2; i <= buckets; i += every {
+		if x := float64(i) / float64(buckets); x >= margin && x <= 1-margin {
+			ticks = append(ticks, tick{At: t.edge(i), X: rounded(100*x, 2)})
+		}
+	}
+	return ticks
+}

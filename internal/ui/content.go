@@ -1,0 +1,231 @@
+package ui
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"html/template"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/tidwall/gjson"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+// A text is cut at textBytes, or at shortBytes once its panel has used up
+// panelBytes, and a list at maxItems. What is cut links to the whole.
+const (
+	textBytes      = 16 << 10
+	shortBytes     = 512
+	panelBytes     = 256 << 10
+	imageBytes     = 1 << 20
+	maxItems       = 300
+	recentMessages = 3
+)
+
+// block is one text, ready to show.
+type block struct {
+	HTML template.HTML
+	// Whole and Size are set if the text was cut.
+	Whole, Size string
+}
+
+// content is an input or an output: a chat, documents, or else one block.
+type content struct {
+	// Earlier is the chat's history, which starts folded.
+	Earlier, Messages []message
+	Documents         []document
+	Block             *block
+	// Omitted counts the messages or documents left out, and Source leads to all of it.
+	Omitted int64
+	Source  string
+}
+
+type message struct {
+	Role, Name, ToolCallID, FinishReason string
+	Reasoning                            *block
+	Parts                                []*block
+	ToolCalls                            []toolCall
+}
+
+type toolCall struct {
+	ID, Name  string
+	Arguments *block
+}
+
+type document struct {
+	ID             string
+	Score          model.Opt[float64]
+	Text, Metadata *block
+}
+
+// table is the keys and values of an object.
+type table struct {
+	Rows    []tableRow
+	Omitted int64
+	Source  string
+}
+
+type tableRow struct {
+	Key   string
+	Value *block
+}
+
+// presenter turns the untrusted content of one panel into HTML of a bounded size.
+// A text is addressed by its hash: laying the panel out again with wanted set finds it.
+type presenter struct {
+	texts         address
+	used          int
+	wanted, found string
+}
+
+func newPresenter(trace address) *presenter {
+	return &presenter{texts: trace.Only("span").Under("text")}
+}
+
+func (p *presenter) link(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	hash := hex.EncodeToString(sum[:12])
+	if hash == p.wanted {
+		p.found = text
+	}
+	return p.texts.With("hash", hash).String()
+}
+
+func (p *presenter) block(text string, limit int, show func(string) template.HTML) *block {
+	if text == "" {
+		return nil
+	}
+	if p.used > panelBytes {
+		limit = shortBytes
+	}
+	shown := head(text, limit)
+	p.used += len(shown)
+	result := &block{HTML: show(shown)}
+	if len(shown) < len(text) || p.wanted != "" {
+		result.Whole, result.Size = p.link(text), humanize.Bytes(uint64(len(text)))
+	}
+	return result
+}
+
+func (p *presenter) plain(text string) *block { return p.block(text, textBytes, preformatted) }
+
+func isJSON(text string) bool {
+	text = strings.TrimSpace(text)
+	return (strings.HasPrefix(text, "{") || strings.HasPrefix(text, "[")) && json.Valid([]byte(text))
+}
+
+func (p *presenter) prose(text string) *block {
+	if isJSON(text) {
+		return p.block(text, textBytes, colouredJSON)
+	}
+	return p.block(text, textBytes, markdown)
+}
+
+func (p *presenter) value(value gjson.Result) *block {
+	switch value.Type {
+	case gjson.Null:
+		return nil
+	case gjson.String:
+		return p.prose(value.Str)
+	default:
+		return p.block(value.Raw, textBytes, colouredJSON)
+	}
+}
+
+func (p *presenter) content(raw json.RawMessage) *content {
+	if len(raw) == 0 {
+		return nil
+	}
+	result := &content{Source: p.link(string(raw))}
+	if messages := model.MessagesOf(raw); len(messages) > 0 {
+		p.chat(result, messages)
+	} else if documents := model.DocumentsOf(raw); len(documents) > 0 && documents[0].Content != "" {
+		for _, found := range firstItems(documents, &result.Omitted) {
+			result.Documents = append(result.Documents, document{
+				ID: found.ID, Score: found.Score, Text: p.plain(found.Content), Metadata: p.block(string(found.Metadata), shortBytes, preformatted),
+			})
+		}
+	} else if result.Block = p.value(gjson.ParseBytes(raw)); result.Block == nil {
+		return nil
+	}
+	return result
+}
+
+func firstItems[T any](items []T, omitted *int64) []T {
+	*omitted += int64(max(len(items)-maxItems, 0))
+	return items[:min(len(items), maxItems)]
+}
+
+// chat goes from the last message back, since the latest ones deserve the room.
+func (p *presenter) chat(result *content, messages []model.Message) {
+	slices.Reverse(messages)
+	for _, sent := range firstItems(messages, &result.Omitted) {
+		shown := message{Role: sent.Role, Name: sent.Name, ToolCallID: sent.ToolCallID, FinishReason: sent.FinishReason, Reasoning: p.prose(sent.Reasoning)}
+		for _, part := range firstItems(gjson.ParseBytes(sent.Content).Array(), &result.Omitted) {
+			if block := p.part(part); block != nil {
+				shown.Parts = append(shown.Parts, block)
+			}
+		}
+		for _, call := range firstItems(sent.ToolCalls, &result.Omitted) {
+			shown.ToolCalls = append(shown.ToolCalls, toolCall{ID: call.ID, Name: call.Name, Arguments: p.value(gjson.ParseBytes(call.Arguments))})
+		}
+		result.Messages = append(result.Messages, shown)
+	}
+	slices.Reverse(result.Messages)
+	if earlier := len(result.Messages) - recentMessages; earlier > 2 {
+		result.Earlier, result.Messages = result.Messages[:earlier], result.Messages[earlier:]
+	}
+}
+
+// SVG is left out because it is a document rather than a picture.
+var inlineImage = regexp.MustCompile(`"(data:image/(?:png|jpeg|gif|webp);base64,[A-Za-z0-9+/=]+)"`)
+
+func (p *presenter) part(part gjson.Result) *block {
+	if part.Get("type").Str == "text" {
+		return p.value(part.Get("text"))
+	}
+	if part.IsObject() && len(part.Raw) <= imageBytes && p.used <= panelBytes {
+		if match := inlineImage.FindStringSubmatch(part.Raw); match != nil {
+			p.used += len(match[1]) / 16
+			return &block{HTML: template.HTML(`<img alt="An image in the message" src="` + match[1] + `">`)}
+		}
+	}
+	if part.IsObject() {
+		return p.block(part.Raw, 4*shortBytes, colouredJSON)
+	}
+	return p.value(part)
+}
+
+// table shows an object's values as they came, with no Markdown. Anything else makes a single row.
+func (p *presenter) table(raw json.RawMessage) *table {
+	var rows []tableRow
+	var omitted int64
+	for key, value := range gjson.ParseBytes(raw).ForEach {
+		if len(rows) == maxItems {
+			omitted++
+			continue
+		}
+		text := value.Raw
+		if value.Type == gjson.String {
+			text = value.Str
+		}
+		rows = append(rows, tableRow{Key: key.String(), Value: p.block(text, 4*shortBytes, preformatted)})
+	}
+	if len(rows) == 0 {
+		return nil
+	}
+	return &table{Rows: rows, Omitted: omitted, Source: p.link(string(raw))}
+}
+
+func (p *presenter) metadata(metadata model.Metadata) *table {
+	if len(metadata) == 0 {
+		return nil
+	}
+	// Its values are valid JSON, so it always encodes.
+	raw, _ := metadata.MarshalJSON()
+	return p.table(raw)
+}

@@ -1,0 +1,45 @@
+package ui
+
+import (
+	"html/template"
+	"regexp"
+	"strings"
+)
+
+const maxIndent = 16
+
+var jsonToken = regexp.MustCompile(`"(?:[^"\\]|\\.)*"?|\{\s*\}|\[\s*\]|[{}\[\],:]|[^\s{}\[\],:"]+`)
+
+// colouredJSON indents and colours JSON. It works token by token, so the text may be cut off anywhere.
+func colouredJSON(text string) template.HTML {
+	var out strings.Builder
+	depth := 0
+	newLine := func() { out.WriteString("\n" + strings.Repeat("  ", min(max(depth, 0), maxIndent))) }
+	tokens := jsonToken.FindAllString(text, -1)
+	for i, token := range tokens {
+		switch token {
+		case "{", "[":
+			depth++
+			out.WriteString(token)
+			newLine()
+		case "}", "]":
+			depth--
+			newLine()
+			out.WriteString(token)
+		case ",":
+			out.WriteString(token)
+			newLine()
+		case ":":
+			out.WriteString(": ")
+		default:
+			class := "literal"
+			if i+1 < len(tokens) && tokens[i+1] == ":" {
+				class = "key"
+			} else if token[0] == '"' {
+				class = "string"
+			}
+			out.WriteString(`<span class="` + class + `">` + template.HTMLEscapeString(token) + "</span>")
+		}
+	}
+	return template.HTML(`<pre class="json">` + out.String() + "</pre>")
+}

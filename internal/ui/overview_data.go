@@ -1,0 +1,133 @@
+package ui
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/query"
+)
+
+const (
+	colouredGroups = 6
+	// parallelQueries leaves most of the server's query slots to other readers.
+	parallelQueries = 3
+)
+
+// split is a way to break the overview down.
+type split struct {
+	Name, Label string
+	// group is the name for query.LookupGroup, and field the one for a filter.
+	group, field string
+}
+
+var splits = []split{
+	{"model", "Model", "model", "models"},
+	{"user", "User", "user_id", "user_id"},
+	{"name", "Trace name", "name", "name"},
+}
+
+func (s split) paths() []query.Path {
+	// The names above are all in the catalog.
+	path, _ := query.LookupGroup(s.group)
+	return []query.Path{path}
+}
+
+func (s split) label(key string) string { return clip(80, cmp.Or(key, "(no "+s.Name+")")) }
+
+func (s split) filter(key string) string {
+	if key == "" && s.field == "models" {
+		// A trace can have calls both with and without a model's name, and no filter tells them apart.
+		return "llm_calls > 0"
+	}
+	return equals(s.field, key)
+}
+
+// statistics is all that the overview shows. The slices of totals have one group, or none without traces.
+type statistics struct {
+	total, totalBefore []query.Group
+	// groups has the costliest first.
+	groups, groupsBefore []query.Group
+	overTime             []query.Group
+	groupsOverTime       []query.Group
+	models               []query.Group
+}
+
+type statsQuery struct {
+	into  *[]query.Group
+	stats query.Stats
+}
+
+func (v *visit) runStats(ctx context.Context, queries []statsQuery) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(parallelQueries)
+	for _, q := range queries {
+		group.Go(func() (err error) {
+			*q.into, err = v.Stats(ctx, q.stats)
+			return err
+		})
+	}
+	return group.Wait()
+}
+
+func (v *visit) statistics(ctx context.Context, s *search, line timeline, by split) (*statistics, error) {
+	data, selection := &statistics{}, s.selection()
+	queries := []statsQuery{
+		{&data.total, query.Stats{Selection: selection}},
+		{&data.groups, query.Stats{Selection: selection, GroupBy: by.paths()}},
+		{&data.overTime, query.Stats{Selection: selection, Interval: line.interval}},
+	}
+	if s.Start != 0 {
+		before := s.between(max(s.Start-(line.end-s.Start), 1), s.Start)
+		queries = append(queries,
+			statsQuery{&data.totalBefore, query.Stats{Selection: before}},
+			statsQuery{&data.groupsBefore, query.Stats{Selection: before, GroupBy: by.paths()}})
+	}
+	if err := v.runStats(ctx, queries); err != nil || len(data.total) == 0 {
+		return data, err
+	}
+	slices.SortStableFunc(data.groups, func(a, b query.Group) int {
+		return cmp.Or(cmp.Compare(b.Cost.Total.Value, a.Cost.Total.Value), cmp.Compare(b.Usage.Total.Value, a.Usage.Total.Value), cmp.Compare(b.Traces, a.Traces))
+	})
+
+	queries = []statsQuery{{&data.groupsOverTime, query.Stats{Selection: data.leaders(selection, by), GroupBy: by.paths(), Interval: line.interval}}}
+	if by == splits[0] {
+		data.models = data.groups
+	} else if data.total[0].Cost.UnpricedCalls != model.Some[int64](0) && v.Visible.Cost {
+		queries = append(queries, statsQuery{&data.models, query.Stats{Selection: selection, GroupBy: splits[0].paths()}})
+	}
+	return data, v.runStats(ctx, queries)
+}
+
+func (d *statistics) coloured() []query.Group { return d.groups[:min(len(d.groups), colouredGroups)] }
+
+// leaders narrows a selection to the groups that get a colour: all users in all buckets would be too many groups.
+func (d *statistics) leaders(selection query.Selection, by split) query.Selection {
+	path := by.paths()[0]
+	if path.OfSpan {
+		return selection
+	}
+	var anyLeader query.Or
+	for _, group := range d.coloured() {
+		if key := group.Keys[0]; key == "" {
+			anyLeader = append(anyLeader, query.Not{Filter: query.Where(path, query.Exists)})
+		} else {
+			anyLeader = append(anyLeader, query.Where(path, query.Equal, query.String(key)))
+		}
+	}
+	return narrowed(selection, anyLeader)
+}
+
+func groupsWithKey(groups []query.Group, key string) []query.Group {
+	return slices.DeleteFunc(slices.Clone(groups), func(group query.Group) bool { return group.Keys[0] != key })
+}
+
+func firstGroup(groups []query.Group) *query.Group {
+	if len(groups) == 0 {
+		return nil
+	}
+	return &groups[0]
+}

@@ -1,0 +1,165 @@
+package ui
+
+import (
+	"cmp"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/query"
+)
+
+const (
+	// A larger trace is shown in stretches of treeRows.
+	treeRows     = 5000
+	indentPixels = 14
+	deepestShown = 12
+)
+
+// treeRow is a span in the tree. Its figures are ready to print, which keeps the template quick on thousands of rows.
+type treeRow struct {
+	ID, Link, Name, Model, Class string
+	Kind                         model.Kind
+	Depth, Indent                int
+	Parent, Selected             bool
+	Duration, Tokens, Cost       string
+	// Note explains figures that are not simply the span's own.
+	Note string
+	// The bar, in percent of the trace. Wait is its part before the first token.
+	Left, Width, Wait string
+}
+
+type tree struct {
+	Rows []treeRow
+	// Before and After are the ids of the spans next to this stretch, if there are any.
+	Before, After string
+	Length        model.Opt[float64]
+}
+
+type node struct {
+	*model.Span
+	depth  int
+	parent *node
+	// inside sums the counted spans at and below this one.
+	inside   model.Totals
+	children []*node
+}
+
+// Chunks groups the rows. The style sheet assumes the height of a chunk of this many.
+func (t tree) Chunks() [][]treeRow { return slices.Collect(slices.Chunk(t.Rows, 100)) }
+
+// depthFirst orders spans as the tree shows them. A span whose parent is missing is at the top.
+func depthFirst(spans []model.Span) []*node {
+	nodes := make([]node, len(spans))
+	byID := make(map[string]*node, len(spans))
+	for i := range spans {
+		nodes[i].Span = &spans[i]
+		byID[spans[i].ID] = &nodes[i]
+	}
+	var stack []*node
+	for i := range slices.Backward(nodes) {
+		if n := &nodes[i]; byID[n.ParentID] == nil {
+			stack = append(stack, n)
+		} else {
+			n.parent = byID[n.ParentID]
+			n.parent.children = append(n.parent.children, n)
+		}
+	}
+	ordered := make([]*node, 0, len(nodes))
+	for len(stack) > 0 {
+		n := stack[len(stack)-1]
+		if n.parent != nil {
+			n.depth = n.parent.depth + 1
+		}
+		ordered, stack = append(ordered, n), append(stack[:len(stack)-1], n.children...)
+	}
+	for _, n := range slices.Backward(ordered) {
+		if n.Counted {
+			n.inside.AddCall(n.Span)
+		}
+		if n.parent != nil {
+			n.parent.inside.Add(&n.inside)
+		}
+	}
+	return ordered
+}
+
+// newTree lays out the stretch that holds the selected span, and marks the spans in which text is found.
+func newTree(trace *model.Trace, here address, text query.Text) tree {
+	nodes, selected := depthFirst(trace.Spans), here.Get("span")
+	start, end := extent(trace.Spans)
+	result := tree{Length: model.Millis(start, end)}
+	first := max(slices.IndexFunc(nodes, func(n *node) bool { return n.ID == selected }), 0) / treeRows * treeRows
+	last := min(first+treeRows, len(nodes))
+	if first > 0 {
+		result.Before = nodes[first-1].ID
+	}
+	if last < len(nodes) {
+		result.After = nodes[last].ID
+	}
+	link := here.With("span", "").String() + "&span="
+	for _, n := range nodes[first:last] {
+		row := n.row()
+		row.Link, row.Selected = link+url.QueryEscape(n.ID), n.ID == selected
+		row.place(n.Span, start, end)
+		if len(text.Phrases) > 0 && text.Matches(n.Texts) {
+			row.Class += " match"
+		}
+		result.Rows = append(result.Rows, row)
+	}
+	return result
+}
+
+func extent(spans []model.Span) (start, end model.Time) {
+	for i := range spans {
+		if at := spans[i].StartedAt; at > 0 {
+			start, end = min(cmp.Or(start, at), at), max(end, at, spans[i].EndedAt)
+		}
+	}
+	return start, end
+}
+
+func (n *node) row() treeRow {
+	row := treeRow{
+		ID: n.ID, Name: clip(120, cmp.Or(n.Name, "(unnamed)")), Model: clip(60, n.Model), Kind: n.Kind, Class: string(n.Status),
+		Depth: n.depth, Indent: min(n.depth, deepestShown) * indentPixels, Parent: len(n.children) > 0,
+		Duration: known(duration)(n.DurationMS),
+	}
+	if strings.Contains(n.Name, n.Model) {
+		row.Model = ""
+	}
+	usage, cost := n.inside.Usage, n.inside.Cost
+	switch {
+	case usage != n.Usage && usage.Total.Known, !n.Counted && (usage.Total.Known || cost.Total.Known):
+		row.Class, row.Note = row.Class+" sum", "The sum of the counted calls inside this span"
+	case !n.Counted && (n.Usage.Total.Known || n.Cost.Total.Known):
+		usage, cost = n.Usage, n.Cost
+		row.Class, row.Note = row.Class+" uncounted", "Not counted: another span reports the same usage"
+	}
+	if usage.Total.Known {
+		row.Tokens = compact(usage.Total.Value)
+	}
+	if cost.Total.Known {
+		row.Cost = money(cost.Total.Value)
+	}
+	return row
+}
+
+func (r *treeRow) place(span *model.Span, start, end model.Time) {
+	if span.StartedAt <= 0 {
+		return
+	}
+	// Even an instant must show, at either edge.
+	const narrowest = 0.8
+	share := func(length model.Time) float64 { return 100 * float64(length) / float64(max(end-start, 1)) }
+	until := max(span.EndedAt, span.StartedAt)
+	if span.Status == model.SpanUnset {
+		until = end
+	}
+	r.Left = rounded(min(share(span.StartedAt-start), 100-narrowest), 2)
+	r.Width = rounded(max(share(until-span.StartedAt), narrowest), 2)
+	if span.FirstTokenAt > span.StartedAt && span.FirstTokenAt <= until {
+		r.Wait = rounded(share(span.FirstTokenAt-span.StartedAt), 2)
+	}
+}
