@@ -8,6 +8,7 @@ import (
 	"github.com/llmtrace/llmtrace/internal/api/mcp"
 	"github.com/llmtrace/llmtrace/internal/api/native"
 	"github.com/llmtrace/llmtrace/internal/store"
+	"github.com/llmtrace/llmtrace/internal/ui"
 )
 
 // Handshakes lists the routes by which clients log in and find projects. The
@@ -23,6 +24,7 @@ func Reads(engine *api.Engine, backend store.Store) []api.Route {
 	return slices.Concat[[]api.Route](
 		native.Routes(engine),
 		mcp.Routes(engine),
+		ui.Routes(engine),
 	)
 }
 
