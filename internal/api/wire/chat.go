@@ -74,3 +74,12 @@ func toolCallOf(id string, function gjson.Result) model.ToolCall {
 func Documents(documents []model.Document) json.RawMessage {
 	return JSON(map[string][]model.Document{"documents": documents})
 }
+
+// ChatMessages returns the messages of an input or output in the chat completions shape, or nil if it holds other data.
+func ChatMessages(value json.RawMessage) []ChatMessage {
+	var messages []ChatMessage
+	for _, message := range model.MessagesOf(value) {
+		messages = append(messages, ToChat(&message))
+	}
+	return messages
+}

@@ -1,0 +1,146 @@
+package braintrust
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/llmtrace/llmtrace/internal/api/wire"
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+const (
+	// scope is the instrumentation scope of what this API writes.
+	scope = "llmtrace/braintrust"
+	// sentPrefix begins the attributes that keep the fields with no place in the model.
+	sentPrefix = "llmtrace.braintrust."
+	// attrRow (bool) marks a span that was written as a row.
+	attrRow = sentPrefix + "row"
+	// attrOther is a JSON object of the fields that the API does not define.
+	attrOther = sentPrefix + "other"
+	attrAudit = sentPrefix + "audit_data"
+)
+
+// attributeOf names the attribute that holds each field of a row, as JSON.
+var attributeOf = map[string]string{
+	"input":           model.AttrInput,
+	"output":          model.AttrOutput,
+	"expected":        model.AttrExpected,
+	"metadata":        model.AttrMetadata,
+	"tags":            model.AttrTags,
+	"scores":          model.AttrScores,
+	"created":         sentPrefix + "created",
+	"error":           sentPrefix + "error",
+	"metrics":         sentPrefix + "metrics",
+	"context":         sentPrefix + "context",
+	"origin":          sentPrefix + "origin",
+	"span_parents":    sentPrefix + "span_parents",
+	"span_attributes": sentPrefix + "span_attributes",
+	"audit_data":      attrAudit,
+}
+
+// attributePath turns a path in a row into a path for model.MergeRules.
+func attributePath(path []string) []string {
+	if attribute, ok := attributeOf[path[0]]; ok {
+		return append([]string{attribute}, path[1:]...)
+	}
+	return append([]string{attrOther}, path...)
+}
+
+const (
+	metricCost       = "estimated_cost"
+	metricFirstToken = "time_to_first_token"
+	// kindAttribute, among span_attributes, keeps a kind that the row's type does not imply.
+	kindAttribute = "kind"
+)
+
+func tokenMetrics(usage *model.Usage) map[string]*model.Opt[int64] {
+	return map[string]*model.Opt[int64]{
+		"prompt_tokens":                &usage.Prompt,
+		"completion_tokens":            &usage.Completion,
+		"tokens":                       &usage.Total,
+		"prompt_cached_tokens":         &usage.CacheRead,
+		"prompt_cache_creation_tokens": &usage.CacheWrite,
+		"completion_reasoning_tokens":  &usage.Reasoning,
+	}
+}
+
+func readMetrics(metrics wire.Object, span *wire.Span) {
+	for name, count := range tokenMetrics(&span.Usage) {
+		*count = wire.Count(metrics.Get(name))
+	}
+	span.Cost.Total = wire.Dollars(metrics.Get(metricCost))
+	span.FirstTokenSeconds = wire.Number(metrics.Get(metricFirstToken))
+	span.Start = wire.EpochTime(metrics.Get("start").Num, time.Second)
+	span.End = wire.EpochTime(metrics.Get("end").Num, time.Second)
+}
+
+func metricsOf(span *model.Span) wire.Object {
+	metrics := wire.Object{}
+	usage, cost := wire.Counted(span)
+	for name, count := range tokenMetrics(&usage) {
+		wire.Set(metrics, name, *count)
+	}
+	wire.Set(metrics, metricCost, cost.Total)
+	wire.Set(metrics, metricFirstToken, wire.FirstTokenSeconds(span))
+	wire.Set(metrics, "start", wire.EpochSeconds(span.StartedAt))
+	wire.Set(metrics, "end", wire.EpochSeconds(span.EndedAt))
+	return metrics
+}
+
+// parameterNames lists the metadata that Braintrust's wrappers copy from a model request.
+var parameterNames = []string{
+	"temperature", "top_p", "top_k", "max_tokens", "max_completion_tokens", "max_output_tokens",
+	"frequency_penalty", "presence_penalty", "seed", "stop", "reasoning_effort", "response_format",
+}
+
+func readMetadata(metadata wire.Object, span *wire.Span) {
+	span.Model, span.Provider = metadata.Get("model").Str, metadata.Get("provider").Str
+	span.SessionID = identifier(metadata, "session_id", "sessionId", "conversation_id", "thread_id")
+	span.UserID = identifier(metadata, "user_id", "userId")
+	parameters := wire.Object{}
+	for _, name := range parameterNames {
+		if !wire.IsNull(metadata[name]) {
+			parameters[name] = metadata[name]
+		}
+	}
+	if len(parameters) > 0 && (span.Kind == "" || span.Kind == model.KindLLM) {
+		span.Parameters = wire.JSON(parameters)
+	}
+}
+
+func identifier(metadata wire.Object, keys ...string) string {
+	for _, key := range keys {
+		if value := metadata.Get(key); value.Type == gjson.String || value.Type == gjson.Number {
+			return value.String()
+		}
+	}
+	return ""
+}
+
+var (
+	typeOfKind = map[model.Kind]string{
+		model.KindLLM: "llm", model.KindEmbedding: "llm", model.KindTool: "tool", model.KindAgent: "task", model.KindChain: "task",
+	}
+	kindOfType = map[string]model.Kind{"llm": model.KindLLM, "tool": model.KindTool, "task": model.KindChain, "eval": model.KindChain}
+)
+
+func readSpanAttributes(attributes wire.Object, span *wire.Span) {
+	span.Name = attributes.Get("name").Str
+	if spanType := attributes.Get("type").Str; spanType != "" {
+		span.Kind = cmp.Or(wire.KindNamed(attributes.Get(kindAttribute).Str), kindOfType[spanType], model.KindOther)
+	}
+	if span.Kind == model.KindTool {
+		span.ToolName = span.Name
+	}
+}
+
+func spanAttributesOf(span *model.Span) wire.Object {
+	spanType := cmp.Or(typeOfKind[span.Kind], "function")
+	attributes := wire.Object{"name": wire.JSON(span.Name), "type": wire.JSON(spanType)}
+	if span.Kind != cmp.Or(kindOfType[spanType], model.KindOther) {
+		wire.Set(attributes, kindAttribute, span.Kind)
+	}
+	return attributes
+}

@@ -1,0 +1,78 @@
+package wire
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/llmtrace/llmtrace/internal/api"
+)
+
+// maxListedFaults bounds the reply to a batch that is all wrong.
+const maxListedFaults = 20
+
+// Invalid returns the error for a field of a request that is wrong.
+func Invalid(field, format string, args ...any) error {
+	return api.Errorf(http.StatusBadRequest, field, format, args...)
+}
+
+// Decode reads JSON into target. Its error names the field that is wrong.
+func Decode[T any](data []byte, target *T) error { return api.BodyError(json.Unmarshal(data, target)) }
+
+// Within says that an error concerns something inside the part of a request at path.
+func Within(path string, err error) error {
+	if err == nil {
+		return nil
+	}
+	inner := *api.AsError(err)
+	if inner.Field != "" && inner.Field != "body" {
+		path += "." + inner.Field
+	}
+	inner.Field = path
+	return &inner
+}
+
+// Faults gathers what is wrong with the items of a batch, while the others go in.
+type Faults []error
+
+// Add records err, unless it is nil, for the item at an index of a list.
+func (f *Faults) Add(list string, index int, err error) {
+	if err != nil {
+		*f = append(*f, Within(fmt.Sprintf("%s[%d]", list, index), err))
+	}
+}
+
+// Join returns all the faults as one error, or nil.
+func (f Faults) Join() error { return errors.Join(f...) }
+
+// Reply returns the answer to a batch of total items, or nil if none was wrong.
+func (f Faults) Reply(total int) error {
+	if len(f) == 0 {
+		return nil
+	}
+	first := *api.AsError(f[0])
+	reasons := []string{first.Reason}
+	for _, fault := range f[1:min(len(f), maxListedFaults)] {
+		reasons = append(reasons, fault.Error())
+	}
+	first.Reason = fmt.Sprintf("%s (refused %d of %d, and stored the rest)", strings.Join(reasons, "; "), len(f), total)
+	return &first
+}
+
+// NotStored returns routes that refuse requests for something that llmtrace does not keep.
+func NotStored(what string, patterns ...string) []api.Route {
+	routes := make([]api.Route, len(patterns))
+	for i, pattern := range patterns {
+		routes[i] = api.Route{Pattern: pattern, Needs: api.AnyKey, Handle: func(http.ResponseWriter, *http.Request) error {
+			return Unsupported("", what)
+		}}
+	}
+	return routes
+}
+
+// Unsupported returns the error for a field that asks for something that llmtrace does not keep.
+func Unsupported(field, what string) error {
+	return Invalid(field, "llmtrace stores traces and their feedback, not %s", what)
+}

@@ -1,0 +1,28 @@
+package wire
+
+import (
+	"encoding/json"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/query"
+)
+
+// Started matches the traces that have something to show in an API whose rows are spans.
+var Started query.Filter = query.Or{
+	query.Where(query.TracePath("span_count"), query.Greater, query.Number(0)),
+	query.Not{Filter: query.Where(query.TracePath("status"), query.Equal, query.String(string(model.TracePending)))},
+}
+
+// RootContent returns the content of a trace's root, filled in with the trace's where the root has none.
+func RootContent(trace *model.Trace, root *model.Span) model.SpanContent {
+	either := func(own, fallback json.RawMessage) json.RawMessage {
+		if IsNull(own) {
+			return fallback
+		}
+		return own
+	}
+	content := root.SpanContent
+	content.Input, content.Output = either(root.Input, trace.Input), either(root.Output, trace.Output)
+	content.Expected = either(root.Expected, trace.Expected)
+	return content
+}
