@@ -1,0 +1,138 @@
+package parea
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/wire"
+	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/query"
+	"github.com/llmtrace/llmtrace/internal/store"
+)
+
+const (
+	defaultPageSize = 20
+	maxPageSize     = 100_000
+	// projectHeader names the project on the routes whose requests cannot.
+	projectHeader = "X-Project-Name"
+)
+
+type reader struct{ *api.Engine }
+
+type searchRequest struct {
+	ProjectName string  `json:"project_name"`
+	Page        *int64  `json:"page"`
+	PageSize    *int64  `json:"page_size"`
+	TimeRange   string  `json:"time_range"`
+	Status      string  `json:"status"`
+	Field       string  `json:"filter_field"`
+	Key         string  `json:"filter_key"`
+	Operator    string  `json:"filter_operator"`
+	Value       *string `json:"filter_value"`
+}
+
+func (s *searchRequest) paging() (page, size int64, err error) {
+	page, size = *cmp.Or(s.Page, new(int64(1))), *cmp.Or(s.PageSize, new(int64(defaultPageSize)))
+	switch {
+	case s.ProjectName == "":
+		err = wire.Invalid("project_name", "is required")
+	case page < 1:
+		err = wire.Invalid("page", "must be 1 or more")
+	case size < 1 || size > maxPageSize:
+		err = wire.Invalid("page_size", "must be from 1 to %d", maxPageSize)
+	}
+	return page, size, err
+}
+
+func (rd reader) search(w http.ResponseWriter, r *http.Request) error {
+	var request searchRequest
+	if err := api.ReadJSON(r, &request); err != nil {
+		return err
+	}
+	page, size, err := request.paging()
+	filter, filterErr := request.filter(time.Now())
+	if err := cmp.Or(err, filterErr); err != nil {
+		return err
+	}
+	view, err := rd.Open(r.Context(), request.ProjectName)
+	if err != nil {
+		return err
+	}
+	selection := query.Selection{Filter: filter}
+	count, err := view.Search(r.Context(), query.Traces, query.Search{Selection: selection, Count: true})
+	if err != nil {
+		return err
+	}
+	pages := (count.Total + size - 1) / size
+	reply := wire.NewListReply(w, fmt.Sprintf(`{"total":%d,"page":%d,"total_pages":%d,"page_size":%d,"results":`, count.Total, page, pages, size))
+	if page <= pages {
+		skipped := (page - 1) * size
+		search := query.Search{Selection: selection, Offset: int(skipped), Limit: int(min(size, count.Total-skipped)), Detail: model.Full}
+		if err := addResults(r.Context(), reply, view, search); err != nil {
+			return err
+		}
+	}
+	return reply.Close("}")
+}
+
+func addResults(ctx context.Context, reply *wire.ListReply, view *api.View, search query.Search) error {
+	for row, err := range view.All(ctx, query.Traces, search) {
+		if err != nil {
+			return err
+		}
+		if tree := treeOf(view.Project, row.Trace); tree != nil {
+			if err := reply.Add(wire.JSON(tree.nested(tree.root))); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (rd reader) get(w http.ResponseWriter, r *http.Request) (err error) {
+	id, projects := r.PathValue("trace_id"), []string{r.Header.Get(projectHeader)}
+	if projects[0] == "" {
+		if projects, err = candidates(r.Context(), rd.Lobby); err != nil {
+			return err
+		}
+	}
+	for _, project := range projects {
+		log, err := rd.find(r.Context(), project, id)
+		if err == nil {
+			return api.WriteJSON(w, http.StatusOK, log)
+		}
+		if !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+	}
+	return api.Errorf(http.StatusNotFound, "trace_id", "there is no such trace log")
+}
+
+func (rd reader) find(ctx context.Context, project, id string) (*traceLog, error) {
+	view, err := rd.Open(ctx, project)
+	if err != nil {
+		return nil, err
+	}
+	key, err := view.TraceOfAlias(ctx, id)
+	if errors.Is(err, store.ErrNotFound) {
+		key, err = model.KeyOf(cmp.Or(wire.TargetOf(id).TraceID, id)), nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	trace, err := view.Trace(ctx, key, model.Full, 0)
+	if err != nil {
+		return nil, err
+	}
+	if tree := treeOf(view.Project, trace); tree != nil {
+		if node := tree.find(id); node != nil {
+			return tree.nested(node), nil
+		}
+	}
+	return nil, store.ErrNotFound
+}

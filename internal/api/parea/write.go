@@ -1,0 +1,218 @@
+package parea
+
+import (
+	"cmp"
+	"encoding/json"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/tidwall/gjson"
+	"go.opentelemetry.io/collector/pdata/pcommon"
+
+	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/wire"
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+// parseLog reads a log, or the fields of one. It leaves its children to the caller.
+func parseLog(data []byte) (*traceLog, error) {
+	var sent struct {
+		traceLog
+		ChildrenLogs skipped `json:"children_logs"`
+		Experiment   string  `json:"experiment_uuid"`
+	}
+	if err := wire.Decode(data, &sent); err != nil {
+		return nil, withoutEmbedding(err)
+	}
+	switch rate := sent.LogSampleRate.Value; {
+	case sent.Experiment != "":
+		return nil, wire.Unsupported("experiment_uuid", "experiments")
+	case rate < 0 || rate > 1:
+		return nil, wire.Invalid("log_sample_rate", "must be from 0 to 1")
+	}
+	return &sent.traceLog, nil
+}
+
+// describe maps a log onto the model, ids apart.
+func (l *traceLog) describe() (*wire.Span, error) {
+	span := &wire.Span{
+		Name: l.Name, Kind: wire.KindNamed(l.Kind), Error: l.Error.Value, FirstTokenSeconds: l.FirstToken,
+		Model: l.Configuration.Model, Provider: l.Configuration.Provider, SessionID: l.SessionID.Value, UserID: l.UserID.Value,
+		Output: wire.NonNull(l.Output), Expected: wire.NonNull(l.Target),
+		Input: wire.NonNull(wire.JSON(l.Inputs)), Metadata: wire.NonNull(wire.JSON(l.Metadata)), Tags: wire.NonNull(wire.JSON(l.Tags)),
+		Status: map[string]model.SpanStatus{statusSuccess: model.SpanOK, statusError: model.SpanError}[l.Status.Value],
+	}
+	// Every log has default parameters, so only a model or messages mark a call.
+	if l.Configuration.Model != "" || len(l.Configuration.Messages) > 0 {
+		span.Kind, span.Parameters = cmp.Or(span.Kind, model.KindLLM), l.Configuration.parameters()
+	}
+	if len(l.Configuration.Messages) > 0 {
+		span.Input = l.Configuration.chat()
+	}
+	l.describeSpending(span)
+	return span, cmp.Or(l.describeTimes(span), l.describeScores(span))
+}
+
+func (l *traceLog) describeSpending(span *wire.Span) {
+	// The SDKs send 0 for what they do not know. Our own replies, which name a kind, do not.
+	exact := l.Kind != ""
+	if exact || l.InputTokens.Value > 0 || l.OutputTokens.Value > 0 {
+		span.Usage.Prompt, span.Usage.Completion = l.InputTokens, l.OutputTokens
+	}
+	if exact || l.TotalTokens.Value > 0 {
+		span.Usage.Total = l.TotalTokens
+	}
+	if l.Cost.Known && (exact || l.Cost.Value > 0) {
+		span.Cost.Total = model.MoneyOf(l.Cost.Value)
+	}
+}
+
+func (l *traceLog) describeTimes(span *wire.Span) (err error) {
+	if span.Start, err = wire.ParseTime(l.Start); err != nil {
+		return wire.Invalid("start_timestamp", "%v", err)
+	}
+	if span.End, err = wire.ParseTime(l.End.Value); err != nil {
+		return wire.Invalid("end_timestamp", "%v", err)
+	}
+	if nanos := math.Round(l.Latency.Value * 1e9); nanos > 0 && nanos < math.MaxInt64 {
+		span.Duration = model.Some(int64(nanos))
+	}
+	return nil
+}
+
+func (l *traceLog) describeScores(span *wire.Span) error {
+	if l.Scores == nil {
+		return nil
+	}
+	scores := make([]wire.Object, len(l.Scores))
+	for i, s := range l.Scores {
+		if s.Name == "" {
+			return wire.Invalid("scores."+strconv.Itoa(i)+".name", "is required")
+		}
+		scores[i] = wire.Object{"name": wire.JSON(s.Name)}
+		wire.Set(scores[i], "value", s.Score)
+		wire.Set(scores[i], "explanation", s.Reason.Value)
+	}
+	span.Scores = wire.JSON(scores)
+	return nil
+}
+
+func (c *configuration) parameters() json.RawMessage {
+	parameters := wire.Object{"functions": c.Functions, "function_call": c.FunctionCall}
+	for name, value := range c.Params {
+		parameters[cmp.Or(parameterNames[name], name)] = value
+	}
+	maps.DeleteFunc(parameters, func(_ string, value json.RawMessage) bool { return wire.IsNull(value) })
+	if len(parameters) == 0 {
+		return nil
+	}
+	return wire.JSON(parameters)
+}
+
+func (c *configuration) chat() json.RawMessage {
+	messages := make([]wire.Object, len(c.Messages))
+	for i, message := range c.Messages {
+		messages[i] = wire.Object{"role": wire.JSON("user"), "content": wire.JSON("")}
+		maps.Copy(messages[i], message)
+	}
+	return wire.JSON(map[string][]wire.Object{"messages": messages})
+}
+
+func (l *traceLog) keepFields(attributes pcommon.Map) {
+	fields := wire.ObjectOf(wire.JSON(l.kept))
+	for _, name := range slices.Sorted(maps.Keys(fields)) {
+		wire.PutJSON(attributes, sentPrefix+name, fields[name])
+	}
+	if l.Latency.Value > 0 {
+		attributes.PutDouble(attrLatency, l.Latency.Value)
+	}
+}
+
+// identify gives a span the log's ids, and returns the alias of its parent if only that says which trace it is in.
+func (l *traceLog) identify(span *wire.Span) (parentAlias string) {
+	span.Target = wire.TargetOf(l.TraceID)
+	span.SpanID = cmp.Or(span.SpanID, l.TraceID)
+	var parent model.Target
+	if id := cmp.Or(l.ParentTraceID, l.RootTraceID); id != "" && id != l.TraceID {
+		parent = wire.TargetOf(id)
+		span.ParentID = cmp.Or(parent.SpanID, id)
+	}
+	span.TraceID = cmp.Or(l.RootTraceID, span.TraceID, parent.TraceID, span.ParentID, l.TraceID)
+	if l.RootTraceID == "" {
+		return parent.Alias
+	}
+	return ""
+}
+
+// add adds a whole log to a parcel.
+func (l *traceLog) add(parcel *api.Parcel) error {
+	span, err := l.describe()
+	switch {
+	case err != nil:
+		return err
+	case l.TraceID == "":
+		return wire.Invalid("trace_id", "is required")
+	case l.Start == "":
+		return wire.Invalid("start_timestamp", "is required")
+	}
+	parentAlias := l.identify(span)
+	// A log is sent when it has ended.
+	span.Ended = span.End == 0
+	if span.Kind == "" && span.ParentID == "" {
+		span.Kind = model.KindChain
+	}
+	span.Kind = cmp.Or(span.Kind, model.KindOther)
+	attributes := span.Add(parcel)
+	wire.PutText(attributes, model.AttrParentAlias, parentAlias)
+	l.keepFields(attributes)
+	if len(l.Configuration.Messages) > 0 && l.Inputs != nil {
+		wire.PutJSON(attributes, attrInputs, wire.JSON(l.Inputs))
+	}
+	return l.addNotes(parcel, span.Target)
+}
+
+// attributesOf lists what an update that sets a field to null removes.
+var attributesOf = map[string][]string{
+	"inputs": {attrInputs}, "output": {model.AttrOutput, wire.AttrOutputMessages}, "target": {model.AttrExpected},
+	"metadata": {model.AttrMetadata}, "tags": {model.AttrTags}, "scores": {model.AttrScores}, "cost": {model.AttrCost},
+	"session_id": {wire.AttrSession}, "end_user_identifier": {wire.AttrUser}, "error": {model.PatchError},
+}
+
+// addUpdate adds the body of a PUT to a parcel.
+func addUpdate(parcel *api.Parcel, target model.Target, body wire.Object) error {
+	const field = "field_name_to_value_map"
+	if !body.Get(field).IsObject() {
+		return wire.Invalid(field, "must be an object")
+	}
+	changes, err := parseLog(body[field])
+	if err != nil {
+		return wire.Within(field, err)
+	}
+	span, err := changes.describe()
+	if err != nil {
+		return wire.Within(field, err)
+	}
+	span.Target = target
+	attributes := patch(parcel, span)
+	changes.keepFields(attributes)
+	if changes.Inputs != nil {
+		wire.PutJSON(attributes, attrInputs, wire.JSON(changes.Inputs))
+		// The log may be a model call, whose messages must stay.
+		wire.PutJSON(attributes, model.PatchRules, wire.JSON(model.MergeRules{Merge: []string{model.AttrInput}}))
+	}
+	for name, value := range body.Get(field).ForEach {
+		if value.Type == gjson.Null {
+			wire.Unset(attributes, attributesOf[name.Str]...)
+		}
+	}
+	return wire.Within(field, changes.addNotes(parcel, target))
+}
+
+// patch adds a patch that also reaches a root log, which has its trace's id however it came in.
+func patch(parcel *api.Parcel, changes *wire.Span) pcommon.Map {
+	attributes := changes.Patch(parcel)
+	attributes.PutBool(model.PatchOrRoot, true)
+	return attributes
+}
