@@ -5,8 +5,11 @@ import (
 	"slices"
 
 	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/braintrust"
 	"github.com/llmtrace/llmtrace/internal/api/mcp"
 	"github.com/llmtrace/llmtrace/internal/api/native"
+	"github.com/llmtrace/llmtrace/internal/api/pandaprobe"
+	"github.com/llmtrace/llmtrace/internal/api/parea"
 	"github.com/llmtrace/llmtrace/internal/store"
 	"github.com/llmtrace/llmtrace/internal/ui"
 )
@@ -15,7 +18,9 @@ import (
 // extension serves them, and so does a receiver with an endpoint of its own.
 func Handshakes(lobby *api.Lobby) []api.Route {
 	return slices.Concat[[]api.Route](
-	// One line for each package, such as: vendor.Handshake(lobby),
+		braintrust.Handshake(lobby),
+		parea.Handshake(lobby),
+		pandaprobe.Handshake(lobby),
 	)
 }
 
@@ -25,12 +30,17 @@ func Reads(engine *api.Engine, backend store.Store) []api.Route {
 		native.Routes(engine),
 		mcp.Routes(engine),
 		ui.Routes(engine),
+		braintrust.Reads(engine),
+		parea.Reads(engine),
+		pandaprobe.Reads(engine),
 	)
 }
 
 // Writes lists the routes of the receiver.
 func Writes(intake *api.Intake) []api.Route {
 	return slices.Concat[[]api.Route](
-	// One line for each package, such as: vendor.Writes(intake),
+		braintrust.Writes(intake),
+		parea.Writes(intake),
+		pandaprobe.Writes(intake),
 	)
 }
