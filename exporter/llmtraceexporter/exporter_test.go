@@ -1,0 +1,138 @@
+package llmtraceexporter
+
+import (
+	"context"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.opentelemetry.io/collector/client"
+	"go.opentelemetry.io/collector/component"
+	"go.opentelemetry.io/collector/component/componenttest"
+	"go.opentelemetry.io/collector/confmap"
+	"go.opentelemetry.io/collector/consumer/consumererror"
+	"go.opentelemetry.io/collector/exporter"
+	"go.opentelemetry.io/collector/exporter/exportertest"
+	"go.opentelemetry.io/collector/pdata/ptrace"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/sdk/metric/metricdata"
+	"go.opentelemetry.io/otel/sdk/metric/metricdata/metricdatatest"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/llmtrace/llmtrace/exporter/llmtraceexporter/internal/metadatatest"
+	"github.com/llmtrace/llmtrace/internal/access"
+	"github.com/llmtrace/llmtrace/internal/api/apitest"
+	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/service"
+)
+
+// storeHost is a host whose one extension offers a real store.
+type storeHost struct {
+	component.StartFunc
+	component.ShutdownFunc
+	hub service.Hub
+}
+
+func newHost(t *testing.T) *storeHost {
+	return &storeHost{hub: service.Hub{Store: apitest.NewStore(t, apitest.StoreOptions(t))}}
+}
+
+func (h *storeHost) Hub() *service.Hub { return &h.hub }
+
+func (h *storeHost) GetExtensions() map[component.ID]component.Component {
+	return map[component.ID]component.Component{component.NewID(typ): h}
+}
+
+func (h *storeHost) has(t *testing.T, project, traceID string) bool {
+	_, err := h.hub.Store.Trace(t.Context(), project, model.KeyOf(traceID), model.Summary, 0)
+	return err == nil
+}
+
+func start(t *testing.T, host component.Host, settings exporter.Settings, overrides map[string]any) exporter.Traces {
+	config := createDefaultConfig()
+	require.NoError(t, confmap.NewFromStringMap(overrides).Unmarshal(config))
+	e, err := NewFactory().CreateTraces(t.Context(), settings, config)
+	require.NoError(t, err)
+	require.NoError(t, e.Start(t.Context(), host))
+	return e
+}
+
+func addSpan(traces ptrace.Traces, traceID, project string) ptrace.Traces {
+	resource := traces.ResourceSpans().AppendEmpty()
+	if project != "" {
+		resource.Resource().Attributes().PutStr("openinference.project.name", project)
+	}
+	model.Target{TraceID: traceID, SpanID: "root"}.Identify(resource.ScopeSpans().AppendEmpty().Spans().AppendEmpty(), "")
+	return traces
+}
+
+func requestFrom(header string, keyProjects ...string) context.Context {
+	ctx := client.NewContext(context.Background(), client.Info{Metadata: client.NewMetadata(map[string][]string{"x-project-name": {header}})})
+	return access.NewContext(ctx, &access.Principal{Projects: keyProjects})
+}
+
+func TestProjectIsTheKeysThenTheRequestsThenTheResources(t *testing.T) {
+	for name, overrides := range map[string]map[string]any{"direct": nil, "batched": {"sending_queue::batch::flush_timeout": "1h"}} {
+		t.Run(name, func(t *testing.T) {
+			host := newHost(t)
+			e := start(t, host, exportertest.NewNopSettings(typ), overrides)
+			cases := []struct {
+				ctx            context.Context
+				resource, want string
+			}{
+				{requestFrom("header", "key"), "resource", "key"},
+				{requestFrom("header"), "resource", "header"},
+				{requestFrom(""), "resource", "resource"},
+				{requestFrom("", "first", "second"), "second", "second"},
+				{requestFrom("", "first", "second"), "", "first"},
+				{context.Background(), "", "default"},
+			}
+			for _, c := range cases {
+				require.NoError(t, e.ConsumeTraces(c.ctx, addSpan(ptrace.NewTraces(), c.want, c.resource)))
+			}
+			err := e.ConsumeTraces(requestFrom("", "first", "second"), addSpan(ptrace.NewTraces(), "intruder", "third"))
+			assert.Equal(t, codes.PermissionDenied, status.Code(err))
+			require.NoError(t, e.Shutdown(t.Context()))
+			for _, c := range cases {
+				assert.True(t, host.has(t, c.want, c.want), c.want)
+			}
+			assert.False(t, host.has(t, "third", "intruder"))
+		})
+	}
+}
+
+func TestRefusalsArePermanentCountedAndSpareTheRest(t *testing.T) {
+	host, telemetry := newHost(t), componenttest.NewTelemetry()
+	defer func() { assert.NoError(t, telemetry.Shutdown(t.Context())) }()
+	e := start(t, host, metadatatest.NewSettings(telemetry), nil)
+	traces := addSpan(ptrace.NewTraces(), "good", "")
+	spans := traces.ResourceSpans().At(0).ScopeSpans().At(0).Spans()
+	spans.AppendEmpty()
+	spans.AppendEmpty()
+
+	err := e.ConsumeTraces(t.Context(), traces)
+	assert.True(t, consumererror.IsPermanent(err))
+	assert.Equal(t, codes.InvalidArgument, status.Code(err))
+	assert.ErrorContains(t, err, "2 refused: traceId")
+	assert.True(t, host.has(t, "default", "good"))
+	metadatatest.AssertEqualLlmtraceStoredRecords(t, telemetry, []metricdata.DataPoint[int64]{{Value: 1}}, metricdatatest.IgnoreTimestamp())
+	metadatatest.AssertEqualLlmtraceRefusedRecords(t, telemetry,
+		[]metricdata.DataPoint[int64]{{Value: 2, Attributes: attribute.NewSet(attribute.String("reason", "zero_id"))}}, metricdatatest.IgnoreTimestamp())
+}
+
+func TestFailingStoreAsksForARetry(t *testing.T) {
+	host := newHost(t)
+	e := start(t, host, exportertest.NewNopSettings(typ), nil)
+	require.NoError(t, host.hub.Store.Close())
+	err := e.ConsumeTraces(t.Context(), addSpan(ptrace.NewTraces(), "late", ""))
+	assert.False(t, consumererror.IsPermanent(err))
+	assert.Equal(t, codes.Unavailable, status.Code(err))
+	assert.Len(t, status.Convert(err).Details(), 1, "the receiver makes Retry-After from RetryInfo")
+}
+
+func TestMissingExtensionSaysWhatToDo(t *testing.T) {
+	e, err := NewFactory().CreateTraces(t.Context(), exportertest.NewNopSettings(typ), createDefaultConfig())
+	require.NoError(t, err)
+	assert.ErrorContains(t, e.Start(t.Context(), componenttest.NewNopHost()), "list it in service::extensions")
+}

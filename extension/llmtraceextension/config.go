@@ -1,0 +1,125 @@
+package llmtraceextension
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/server"
+	"github.com/llmtrace/llmtrace/internal/convention"
+	"github.com/llmtrace/llmtrace/internal/pricing"
+	"github.com/llmtrace/llmtrace/internal/service"
+	"github.com/llmtrace/llmtrace/internal/store"
+)
+
+// Config is the extension's settings.
+type Config struct {
+	Server  service.Config `mapstructure:",squash"`
+	Storage StorageConfig  `mapstructure:"storage"`
+	// RootWait is how long after its last activity a trace waits for a root span.
+	RootWait  time.Duration   `mapstructure:"root_wait"`
+	Retention RetentionConfig `mapstructure:"retention"`
+	Limits    LimitsConfig    `mapstructure:"limits"`
+	// Prices add to and override the built-in price table.
+	Prices []pricing.Price `mapstructure:"prices"`
+	// Attributes names the application's own attributes for fields of the trace model.
+	Attributes convention.AttributeMap `mapstructure:"attributes"`
+}
+
+// RetentionConfig says when traces expire. Zero is no limit.
+type RetentionConfig struct {
+	MaxAge time.Duration `mapstructure:"max_age"`
+	// Projects overrides MaxAge by project name.
+	Projects map[string]time.Duration `mapstructure:"projects"`
+	MaxBytes int64                    `mapstructure:"max_bytes"`
+	// CheckInterval is the time between rounds of expiry and reclaiming space.
+	CheckInterval time.Duration `mapstructure:"check_interval"`
+}
+
+// LimitsConfig bounds what senders and readers can make the server do.
+type LimitsConfig struct {
+	Requests          server.Limits `mapstructure:",squash"`
+	SpansPerTrace     int           `mapstructure:"spans_per_trace"`
+	AttributeBytes    int           `mapstructure:"attribute_bytes"`
+	Nesting           int           `mapstructure:"nesting"`
+	Projects          int           `mapstructure:"projects"`
+	FilterTerms       int           `mapstructure:"filter_terms"`
+	FilterValues      int           `mapstructure:"filter_values"`
+	QueryTime         time.Duration `mapstructure:"query_time"`
+	ConcurrentQueries int           `mapstructure:"concurrent_queries"`
+}
+
+func defaultLimits() LimitsConfig {
+	writes, reads := store.DefaultLimits(), api.DefaultQueryLimits()
+	return LimitsConfig{
+		Requests:      server.DefaultLimits(),
+		SpansPerTrace: writes.SpansPerTrace, AttributeBytes: writes.AttributeBytes, Nesting: writes.Nesting, Projects: writes.Projects,
+		FilterTerms: reads.FilterTerms, FilterValues: reads.FilterValues, QueryTime: reads.Time, ConcurrentQueries: reads.Concurrent,
+	}
+}
+
+func (l *LimitsConfig) writes() store.Limits {
+	return store.Limits{SpansPerTrace: l.SpansPerTrace, AttributeBytes: l.AttributeBytes, Nesting: l.Nesting, Projects: l.Projects}
+}
+
+func (l *LimitsConfig) reads() api.QueryLimits {
+	return api.QueryLimits{Time: l.QueryTime, Concurrent: l.ConcurrentQueries, FilterTerms: l.FilterTerms, FilterValues: l.FilterValues}
+}
+
+// Validate checks the settings.
+func (c *Config) Validate() error {
+	errs := []error{
+		c.Server.CheckKeys(),
+		service.CheckLimits(c.Limits.Requests),
+		service.Positive("limits::spans_per_trace", c.Limits.SpansPerTrace),
+		service.Positive("limits::attribute_bytes", c.Limits.AttributeBytes),
+		service.Positive("limits::nesting", c.Limits.Nesting),
+		service.Positive("limits::projects", c.Limits.Projects),
+		service.Positive("limits::filter_terms", c.Limits.FilterTerms),
+		service.Positive("limits::filter_values", c.Limits.FilterValues),
+		service.Positive("limits::query_time", c.Limits.QueryTime),
+		service.Positive("limits::concurrent_queries", c.Limits.ConcurrentQueries),
+		service.Positive("root_wait", c.RootWait),
+		service.Positive("retention::check_interval", c.Retention.CheckInterval),
+		checkAge("retention::max_age", c.Retention.MaxAge),
+		notNegative("retention::max_bytes", c.Retention.MaxBytes),
+	}
+	for project, age := range c.Retention.Projects {
+		errs = append(errs, checkAge("retention::projects::"+project, age))
+	}
+	if c.Server.HTTP.NetAddr.Endpoint == "" {
+		errs = append(errs, errors.New("endpoint: it is required"))
+	} else {
+		errs = append(errs, c.Server.CheckExposure())
+	}
+	return errors.Join(errs...)
+}
+
+func notNegative[T ~int64](key string, value T) error {
+	if value < 0 {
+		return fmt.Errorf("%s: it must not be negative", key)
+	}
+	return nil
+}
+
+// checkAge catches a number without a unit, which would be nanoseconds and expire everything.
+func checkAge(key string, age time.Duration) error {
+	if age > 0 && age < time.Second {
+		return fmt.Errorf("%s: it is %s; give a second or more, with a unit, such as 720h", key, age)
+	}
+	return notNegative(key, age)
+}
+
+func (c *Config) storeOptions() (store.Options, error) {
+	prices, err := pricing.New(c.Prices)
+	if err != nil {
+		return store.Options{}, err
+	}
+	return store.Options{
+		Assembler: convention.New(convention.Options{Pricer: prices, Attributes: c.Attributes}),
+		RootWait:  c.RootWait,
+		Limits:    c.Limits.writes(),
+		Retention: store.Retention{MaxAge: c.Retention.MaxAge, Projects: c.Retention.Projects, MaxBytes: c.Retention.MaxBytes},
+	}, nil
+}

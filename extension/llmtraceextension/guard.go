@@ -1,0 +1,52 @@
+package llmtraceextension
+
+import (
+	"context"
+	"net/http"
+	"strings"
+
+	"go.opentelemetry.io/collector/extension/extensionauth"
+	"go.opentelemetry.io/collector/extension/extensionmiddleware"
+	"google.golang.org/grpc"
+
+	"github.com/llmtrace/llmtrace/internal/access"
+	"github.com/llmtrace/llmtrace/internal/api"
+)
+
+// As authenticator and middleware, the extension lends its keys and limits to the OTLP receiver.
+var (
+	_ extensionauth.Server           = (*llmtraceExtension)(nil)
+	_ extensionmiddleware.HTTPServer = (*llmtraceExtension)(nil)
+	_ extensionmiddleware.GRPCServer = (*llmtraceExtension)(nil)
+)
+
+func (e *llmtraceExtension) Authenticate(ctx context.Context, sources map[string][]string) (context.Context, error) {
+	if e.authenticator != nil {
+		return e.authenticator.Authenticate(ctx, sources)
+	}
+	// HTTP gives header names in canonical form, and gRPC in lower case.
+	header := func(name string) string {
+		if values := sources[strings.ToLower(name)]; len(values) > 0 {
+			return values[0]
+		}
+		return http.Header(sources).Get(name)
+	}
+	principal, err := e.hub.Lobby.Keys.Authenticate(access.Credentials(header)...)
+	if err != nil {
+		return ctx, err
+	}
+	if !principal.Can(access.Ingest) {
+		return ctx, api.Forbidden("", access.Ingest)
+	}
+	return access.NewContext(ctx, principal), nil
+}
+
+func (e *llmtraceExtension) GetHTTPHandler(context.Context) (extensionmiddleware.WrapHTTPHandlerFunc, error) {
+	return func(_ context.Context, next http.Handler) (http.Handler, error) {
+		return e.gate.WrapOTLP(next), nil
+	}, nil
+}
+
+func (e *llmtraceExtension) GetGRPCServerOptions(context.Context) ([]grpc.ServerOption, error) {
+	return e.gate.GRPCOptions(), nil
+}

@@ -1,0 +1,34 @@
+package llmtracereceiver
+
+import (
+	"errors"
+
+	"go.opentelemetry.io/collector/component"
+
+	"github.com/llmtrace/llmtrace/internal/api/server"
+	"github.com/llmtrace/llmtrace/internal/service"
+)
+
+// Config is the receiver's settings.
+type Config struct {
+	// Extension names the llmtrace extension whose port, keys and projects are shared.
+	Extension component.ID `mapstructure:"extension"`
+	// Server and Limits apply once Server has an endpoint.
+	Server service.Config `mapstructure:",squash"`
+	Limits server.Limits  `mapstructure:"limits"`
+}
+
+func (c *Config) hasEndpoint() bool { return c.Server.HTTP.NetAddr.Endpoint != "" }
+
+// Validate checks the settings.
+func (c *Config) Validate() error {
+	if c.hasEndpoint() {
+		return errors.Join(c.Server.CheckKeys(), service.CheckLimits(c.Limits))
+	}
+	http := &c.Server.HTTP
+	if c.Server.Guarded() || c.Server.AllowUnauthenticated || http.TLS.HasValue() || http.CORS.HasValue() || len(http.Middlewares) > 0 ||
+		c.Limits != server.DefaultLimits() || http.MaxRequestBodySize != service.NewDefaultConfig("").HTTP.MaxRequestBodySize {
+		return errors.New("endpoint: without one the receiver uses the extension's server, so keys, TLS, limits and other server settings belong on the extension")
+	}
+	return nil
+}
