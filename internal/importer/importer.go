@@ -1,0 +1,144 @@
+// Package importer reads files of traces in any format that it knows, and sends them to a server.
+package importer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+
+	"go.opentelemetry.io/collector/pdata/plog"
+	"go.opentelemetry.io/collector/pdata/ptrace"
+
+	"github.com/llmtrace/llmtrace/internal/client"
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+// A batch is sent when it reaches either size.
+const (
+	batchRecords = 1000
+	batchBytes   = 4 << 20
+)
+
+// Place is where something is in a file.
+type Place struct {
+	File string
+	// Line counts from 1. In a binary file it is 0, and Message counts instead.
+	Line, Message int
+}
+
+func (p Place) String() string {
+	switch {
+	case p.Line > 0:
+		return fmt.Sprintf("%s:%d", p.File, p.Line)
+	case p.Message > 0:
+		return fmt.Sprintf("%s: message %d", p.File, p.Message)
+	}
+	return p.File
+}
+
+// Counts says what became of the records.
+type Counts struct {
+	Spans int `json:"spans"`
+	Logs  int `json:"log_records"`
+	// Skipped counts log records that belong to no trace, which a server does not store.
+	Skipped int `json:"skipped_log_records"`
+	Bad     int `json:"bad_records"`
+}
+
+// Importer sends records in the order in which it reads them.
+type Importer struct {
+	// Send delivers a batch. A *client.Error that blames the data is traced to its records.
+	Send func(context.Context, ptrace.Traces, plog.Logs) error
+	// OnBad is told of each record that is left out, and OnWarning of doubts about those that are not.
+	OnBad     func(Place, error)
+	OnWarning func(Place, string)
+	Counts    Counts
+
+	records []model.Record
+	places  []Place
+	bytes   int
+	// patched holds the traces that have a patch in the batch.
+	patched map[model.TraceKey]bool
+}
+
+// Import reads and sends one file. What is wrong with the file goes to OnBad;
+// an error means that the server cannot take any more.
+func (im *Importer) Import(ctx context.Context, name string, content io.Reader) error {
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	file := &file{ctx: ctx, stop: stop, importer: im, name: name}
+	file.read(content, Place{File: name}, 0)
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return im.flush(ctx)
+}
+
+func (im *Importer) bad(place Place, err error) {
+	im.Counts.Bad++
+	im.OnBad(place, err)
+}
+
+func (im *Importer) add(ctx context.Context, place Place, record model.Record, size int) error {
+	key := record.TraceKey()
+	switch {
+	case record.IsLog && key == model.TraceKey{} && record.Alias() == "":
+		im.Counts.Skipped++
+		return nil
+	case !record.IsLog && key == model.TraceKey{}:
+		im.bad(place, errors.New("traceId: it is missing or all zeros"))
+		return nil
+	case !record.IsLog && record.Span.SpanID().IsEmpty():
+		im.bad(place, errors.New("spanId: it is missing or all zeros"))
+		return nil
+	}
+	// A batch's spans go before its logs, but a span that replaces a patched one must come after the patch.
+	if len(im.records) >= batchRecords || im.bytes+size > batchBytes || !record.IsLog && im.patched[key] {
+		if err := im.flush(ctx); err != nil {
+			return err
+		}
+	}
+	if record.IsLog && record.Log.EventName() == model.EventPatch {
+		if im.patched == nil {
+			im.patched = map[model.TraceKey]bool{}
+		}
+		im.patched[key] = true
+	}
+	im.records, im.places, im.bytes = append(im.records, record), append(im.places, place), im.bytes+size
+	return nil
+}
+
+func (im *Importer) flush(ctx context.Context) error {
+	records, places := im.records, im.places
+	im.records, im.places, im.bytes, im.patched = nil, nil, 0, nil
+	if len(records) == 0 {
+		return nil
+	}
+	return im.send(ctx, records, places)
+}
+
+// send halves a refused batch until it finds the records at fault. Sending the others again changes nothing.
+func (im *Importer) send(ctx context.Context, records []model.Record, places []Place) error {
+	traces, logs := model.ToOTLP(records)
+	spanCount := traces.SpanCount()
+	err := im.Send(ctx, traces, logs)
+	var refusal *client.Error
+	switch {
+	case err == nil:
+		im.Counts.Spans += spanCount
+		im.Counts.Logs += len(records) - spanCount
+		return nil
+	case !errors.As(err, &refusal) || refusal.Status != http.StatusBadRequest && refusal.Status != http.StatusRequestEntityTooLarge:
+		return err
+	case len(records) == 1:
+		im.bad(places[0], fmt.Errorf("the server refused it: %w", err))
+		return nil
+	}
+	half := len(records) / 2
+	if err := im.send(ctx, records[:half], places[:half]); err != nil {
+		return err
+	}
+	return im.send(ctx, records[half:], places[half:])
+}

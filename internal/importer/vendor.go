@@ -1,0 +1,71 @@
+package importer
+
+import (
+	"strings"
+
+	"github.com/tidwall/gjson"
+	"go.opentelemetry.io/collector/pdata/pcommon"
+	"go.opentelemetry.io/collector/pdata/plog"
+	"go.opentelemetry.io/collector/pdata/ptrace"
+
+	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+// vendors lists the readers of saved replies, each with the scope that its vendor's live writes have.
+var vendors = []struct {
+	scope string
+	read  func(reply []byte, parcel *api.Parcel) (recognised bool, err error)
+}{}
+
+// addVendorReply reports whether some vendor recognised the reply.
+func (j *jsonFile) addVendorReply(reply value) bool {
+	for _, vendor := range vendors {
+		parcel := api.NewParcel(vendor.scope)
+		recognised, err := vendor.read(reply.text, parcel)
+		if !recognised {
+			continue
+		}
+		for _, fault := range leaves(err) {
+			cursor := reply
+			j.bad(j.at(cursor.lineAt(offsetOf(reply.text, fault))), fault)
+		}
+		place, origin := j.at(reply.line), &model.Origin{Resource: pcommon.NewResource(), Scope: pcommon.NewInstrumentationScope()}
+		origin.Scope.SetName(vendor.scope)
+		for _, span := range parcel.Spans.All() {
+			j.add(place, model.Record{Origin: origin, Span: span}, (&ptrace.ProtoMarshaler{}).SpanSize(span))
+		}
+		for _, log := range parcel.Logs.All() {
+			j.add(place, model.Record{Origin: origin, IsLog: true, Log: log}, (&plog.ProtoMarshaler{}).LogRecordSize(log))
+		}
+		return true
+	}
+	return false
+}
+
+// leaves takes joined errors apart.
+func leaves(err error) (all []error) {
+	joined, isJoined := err.(interface{ Unwrap() []error })
+	if !isJoined {
+		if err != nil {
+			all = append(all, err)
+		}
+		return all
+	}
+	for _, part := range joined.Unwrap() {
+		all = append(all, leaves(part)...)
+	}
+	return all
+}
+
+var indexesToPath = strings.NewReplacer("[", ".", "]", "")
+
+// offsetOf finds the field that a fault names, or the nearest thing around it.
+func offsetOf(reply []byte, fault error) int {
+	for path := indexesToPath.Replace(api.AsError(fault).Field); path != ""; path = path[:max(strings.LastIndexByte(path, '.'), 0)] {
+		if found := gjson.GetBytes(reply, path); found.Exists() {
+			return found.Index
+		}
+	}
+	return 0
+}
