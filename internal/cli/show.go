@@ -1,0 +1,190 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/tidwall/gjson"
+
+	"github.com/llmtrace/llmtrace/internal/api/native"
+	"github.com/llmtrace/llmtrace/internal/client"
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+type showOptions struct{ full bool }
+
+func showCommand() *cobra.Command {
+	var options showOptions
+	command := &cobra.Command{
+		Use: "show TRACE", Short: "Show one trace as a tree",
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 1 || args[0] == "" {
+				return errors.New("give the id of one trace; llmtrace search lists them")
+			}
+			return nil
+		},
+	}
+	command.Flags().BoolVar(&options.full, "full", false, "also print every span's input, output and warnings, uncut")
+	return connect(command, projectHelp, options.run)
+}
+
+func (o *showOptions) run(ctx context.Context, in *invocation, args []string) error {
+	path, err := in.open(ctx)
+	if err != nil {
+		return err
+	}
+	trace, err := in.fetchTrace(ctx, path+"/traces/"+client.Segment(args[0]))
+	if err != nil {
+		return in.withHint(ctx, err)
+	}
+	if in.json {
+		printJSON(in.out, trace)
+		return nil
+	}
+	printSummary(in.out, trace)
+	printTree(in.out, trace)
+	o.printContent(in.out, "Input", trace.Input)
+	o.printContent(in.out, "Output", trace.Output)
+	printFeedback(in.out, &trace.Feedback)
+	for i := 0; o.full && i < len(trace.Spans); i++ {
+		o.printSpan(in.out, &trace.Spans[i])
+	}
+	return nil
+}
+
+// fetchTrace gathers every page of a trace's spans.
+func (in *invocation) fetchTrace(ctx context.Context, path string) (*model.Trace, error) {
+	var spans []model.Span
+	for parameters := ""; ; {
+		reply, err := client.Get[native.Trace](ctx, in.client, path+parameters)
+		if err != nil {
+			return nil, err
+		}
+		if reply.Trace == nil {
+			return nil, fmt.Errorf("%s does not answer as llmtrace does", in.client.URL())
+		}
+		if spans = append(spans, reply.Spans...); reply.NextSpansCursor == "" {
+			reply.Trace.Spans = spans
+			return reply.Trace, nil
+		}
+		parameters = "?spans_cursor=" + client.Segment(reply.NextSpansCursor)
+	}
+}
+
+func printSummary(out *screen, trace *model.Trace) {
+	status := statusCell(trace.Status)
+	if trace.Incomplete {
+		status.text += " (no root span came)"
+	}
+	out.line(out.paint(bold, oneLine(trace.Name)) + "  " + out.paint(status.style, oneLine(status.text)) + "  " + out.paint(cyan, oneLine(trace.ID)))
+	totals := []string{formatTime(trace.OccurredAt()), formatDuration(trace.DurationMS), plural(trace.SpanCount, "span"), plural(trace.LLMCalls, "LLM call")}
+	if trace.Usage.Total.Known {
+		totals = append(totals, plural(trace.Usage.Total.Value, "token"), formatCost(trace.Cost))
+	}
+	out.line(strings.Join(totals, " · "))
+	var labels []string
+	for _, pair := range [][2]string{
+		{"user", trace.UserID}, {"session", trace.SessionID}, {"service", trace.Service},
+		{"release", trace.Release}, {"environment", trace.Environment}, {"tags", strings.Join(trace.Tags, ", ")},
+	} {
+		if pair[1] != "" {
+			labels = append(labels, out.paint(dim, pair[0])+" "+oneLine(pair[1]))
+		}
+	}
+	if labels != nil {
+		out.line(strings.Join(labels, "  "))
+	}
+}
+
+// printContent prints an input or output, cut to a few lines unless all was asked for.
+func (o *showOptions) printContent(out *screen, title string, value json.RawMessage) {
+	const briefLines, briefWidth = 12, 400
+	lines := contentLines(value)
+	if len(lines) == 0 {
+		return
+	}
+	out.line("\n" + out.paint(bold, title))
+	for i, line := range lines {
+		if !o.full && i == briefLines {
+			out.line(out.paint(dim, fmt.Sprintf("  … %s more; --full shows all", plural(len(lines)-i, "line"))))
+			return
+		}
+		if line = oneLine(line); !o.full {
+			line = truncate(line, briefWidth)
+		}
+		out.line(strings.TrimRight("  "+line, " "))
+	}
+}
+
+func contentLines(value json.RawMessage) []string {
+	var parts []string
+	for _, message := range model.MessagesOf(value) {
+		text := message.Text()
+		for _, call := range message.ToolCalls {
+			text += fmt.Sprintf("\n→ %s(%s)", call.Name, call.Arguments)
+		}
+		parts = append(parts, message.Role+": "+strings.ReplaceAll(strings.TrimSpace(text), "\n", "\n  "))
+	}
+	for _, document := range model.DocumentsOf(value) {
+		parts = append(parts, "- "+strings.TrimSpace(document.ID+" "+document.Content))
+	}
+	text := strings.Join(parts, "\n")
+	if parts == nil {
+		text = gjson.ParseBytes(value).String()
+	}
+	if text == "" {
+		return nil
+	}
+	return strings.Split(strings.ReplaceAll(text, "\r\n", "\n"), "\n")
+}
+
+func printFeedback(out *screen, feedback *model.Feedback) {
+	var lines []string
+	for _, score := range feedback.Scores {
+		result := score.Label
+		if score.Value.Known {
+			result = strings.TrimSpace(fmt.Sprint(score.Value.Value, " ", result))
+		} else if result == "" && score.Passed.Known {
+			result = map[bool]string{true: "passed", false: "failed"}[score.Passed.Value]
+		}
+		lines = append(lines, score.Name+": "+result+"  "+score.Explanation)
+	}
+	for _, event := range feedback.Events {
+		lines = append(lines, "event: "+event.Type)
+	}
+	for _, annotation := range feedback.Annotations {
+		verdict := "comment"
+		if annotation.ThumbsUp.Known {
+			verdict = map[bool]string{true: "thumbs up", false: "thumbs down"}[annotation.ThumbsUp.Value]
+		}
+		if annotation.Author != "" {
+			verdict += " from " + annotation.Author
+		}
+		lines = append(lines, verdict+"  "+annotation.Comment)
+	}
+	if lines != nil {
+		out.line("\n" + out.paint(bold, "Feedback"))
+	}
+	for _, line := range lines {
+		out.say("  %s", strings.TrimSpace(line))
+	}
+}
+
+func (o *showOptions) printSpan(out *screen, span *model.Span) {
+	out.line("\n" + out.paint(cyan, oneLine("── "+span.Name+"  "+span.ID)))
+	if span.Cost.Price != "" {
+		out.say("priced as %s, from the %s", span.Cost.Price, span.Cost.Source)
+	}
+	if span.Error != "" {
+		out.line(out.paint(red, oneLine(span.Error)))
+	}
+	for _, warning := range span.Warnings {
+		out.line(out.paint(yellow, oneLine(warning)))
+	}
+	o.printContent(out, "Input", span.Input)
+	o.printContent(out, "Output", span.Output)
+}

@@ -1,0 +1,106 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/llmtrace/llmtrace/internal/api/native"
+	"github.com/llmtrace/llmtrace/internal/client"
+	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/query"
+)
+
+type statsOptions struct{ request native.StatsRequest }
+
+func statsCommand() *cobra.Command {
+	var options statsOptions
+	command := &cobra.Command{
+		Use: "stats [QUERY]", Short: "Sum calls, tokens and cost",
+		Long: "Sum calls, tokens and cost, with errors and the latency of calls. The dearest group comes first." + queryHelp,
+		Example: `  llmtrace stats --group-by model --start 7d
+  llmtrace stats --interval 1d 'service = "code-review"'`,
+	}
+	selectionFlags(command, &options.request.Selection, true)
+	command.Flags().StringSliceVarP((*[]string)(&options.request.GroupBy), "group-by", "g", nil, "model, provider, metadata.<key>, or a field such as user_id, service or release")
+	command.Flags().StringVar((*string)(&options.request.Interval), "interval", "", "also group by time, in steps such as 1h or 1d")
+	return connect(command, projectHelp, options.run)
+}
+
+func (o *statsOptions) run(ctx context.Context, in *invocation, args []string) error {
+	path, err := in.open(ctx)
+	if err != nil {
+		return err
+	}
+	o.request.Selection = withQuery(o.request.Selection, query.Traces, args)
+	stats, err := client.Post[native.Stats](ctx, in.client, path+"/stats", o.request)
+	if err != nil {
+		return in.withHint(ctx, err)
+	}
+	groups := stats.Groups
+	slices.SortStableFunc(groups, func(a, b native.Group) int {
+		return cmp.Or(cmp.Compare(a.Start, b.Start), cmp.Compare(b.Cost.Total.Value, a.Cost.Total.Value))
+	})
+	switch {
+	case in.json:
+		for _, group := range groups {
+			printJSON(in.out, group)
+		}
+	case len(groups) == 0 || groups[0].Traces == 0:
+		in.log.say("no traces match in the project %q%s", in.project, in.otherProjects(ctx))
+	default:
+		o.printTable(in, groups)
+	}
+	return nil
+}
+
+func (o *statsOptions) printTable(in *invocation, groups []native.Group) {
+	var columns []column
+	var keys []string
+	if o.request.Interval != "" {
+		columns = append(columns, column{title: "FROM"})
+	}
+	for _, name := range o.request.GroupBy {
+		// The reply spells a key as the catalog does.
+		if path, err := query.LookupGroup(strings.TrimSpace(name)); err == nil {
+			name = path.String()
+		}
+		keys, columns = append(keys, name), append(columns, column{title: strings.ToUpper(oneLine(name)), text: true})
+	}
+	spare := map[string]int{"CACHED": 2, "P50": 3, "P95": 1, "TRACES": 4}
+	for _, title := range []string{"TRACES", "CALLS", "FAILED", "PROMPT", "CACHED", "COMPLETION", "COST", "P50", "P95"} {
+		columns = append(columns, column{title: title, right: true, spare: spare[title]})
+	}
+	var rows [][]cell
+	var unpriced int64
+	for _, group := range groups {
+		var row []cell
+		if o.request.Interval != "" {
+			row = cells(formatTime(group.Start))
+		}
+		for _, key := range keys {
+			row = append(row, cell{cmp.Or(group.Key[key].Value, unknown), cyan})
+		}
+		rows, unpriced = append(rows, append(row, groupFigures(&group.Group)...)), unpriced+group.Cost.UnpricedCalls.Value
+	}
+	(&table{screen: in.out, columns: columns}).print(rows...)
+	if unpriced > 0 {
+		in.log.say("the cost leaves out %s with no price; add prices to the config, then run llmtrace reprocess", plural(unpriced, "call"))
+	}
+}
+
+func groupFigures(group *query.Group) []cell {
+	cached, median, slow := unknown, unknown, unknown
+	if usage := group.Usage; usage.CacheRead.Known && usage.Prompt.Value > 0 {
+		cached = fmt.Sprintf("%.0f%%", 100*float64(usage.CacheRead.Value)/float64(usage.Prompt.Value))
+	}
+	if group.Latency != nil {
+		median, slow = formatDuration(model.Some(group.Latency.P50)), formatDuration(model.Some(group.Latency.P95))
+	}
+	return cells(formatCount(group.Traces), formatCount(group.Calls), formatCount(group.Errors), formatTokens(group.Usage.Prompt),
+		cached, formatTokens(group.Usage.Completion), formatCost(group.Cost), median, slow)
+}
