@@ -119,14 +119,14 @@ func PutRemoval[T Item](log plog.LogRecord, id string) {
 // Items then keep their times and order in another store.
 func DateFeedback(records []Record) []Record {
 	records = slices.Clone(records)
-	exists := map[[2]string]bool{}
+	exists := map[itemKey]bool{}
 	for i := range records {
 		record := &records[i]
 		if !record.isEdit() || record.Log.EventName() == EventPatch {
 			continue
 		}
 		attributes := record.Attributes()
-		item, removed := [2]string{record.Log.EventName(), stringAttr(attributes, feedbackID)}, boolAttr(attributes, feedbackRemoved)
+		item, removed := itemKey{record.Log.EventName(), stringAttr(attributes, feedbackID)}, boolAttr(attributes, feedbackRemoved)
 		if _, dated := attributes.Get(feedbackCreated); !dated && !removed && !exists[item] {
 			log := plog.NewLogRecord()
 			record.Log.CopyTo(log)

@@ -151,13 +151,14 @@ func (f *folder) gatherFeedback(resolved *Resolved, patch *tracePatch) {
 		feedback.Scores = append(feedback.Scores, f.reports[i].Scores...)
 		feedback.Events = append(feedback.Events, f.reports[i].Events...)
 	}
-	feedback.Scores, feedback.Events = firstOfEachID(feedback.Scores), firstOfEachID(feedback.Events)
+	feedback.Scores, feedback.Events = standing(feedback.Scores, resolved.removed), standing(feedback.Events, resolved.removed)
 	feedback.Sort()
 	f.trace.Feedback = feedback
 }
 
-func firstOfEachID[T Item, P noted[T]](items []T) []T {
-	if len(items) < 2 {
+// standing keeps the first item with each id, unless that id was removed.
+func standing[T Item, P noted[T]](items []T, removed map[itemKey]bool) []T {
+	if len(items) < 2 && len(removed) == 0 {
 		return items
 	}
 	seen := make(map[string]bool, len(items))
@@ -165,6 +166,6 @@ func firstOfEachID[T Item, P noted[T]](items []T) []T {
 		id := P(&item).note().ID
 		repeated := seen[id]
 		seen[id] = true
-		return repeated
+		return repeated || removed[itemKey{eventNameOf[T](), id}]
 	})
 }

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"maps"
 	"reflect"
 	"slices"
 )
@@ -65,7 +66,8 @@ func sameState(a, b []Record) bool {
 	if first.HasPatch != second.HasPatch || (first.HasPatch && !first.Patch.Equal(second.Patch)) {
 		return false
 	}
-	return reflect.DeepEqual(first.Feedback, second.Feedback) && slices.EqualFunc(first.Spans, second.Spans, func(a, b SpanData) bool {
+	sameFeedback := reflect.DeepEqual(first.Feedback, second.Feedback) && maps.Equal(first.removed, second.removed)
+	return sameFeedback && slices.EqualFunc(first.Spans, second.Spans, func(a, b SpanData) bool {
 		return (a.Origin == b.Origin && a.Span == b.Span) || a.digest() == b.digest()
 	})
 }

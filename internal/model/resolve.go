@@ -28,7 +28,13 @@ type Resolved struct {
 	Patch    pcommon.Map
 	HasPatch bool
 	Feedback Feedback
+
+	// removed holds the feedback whose last record is a removal, which also covers what a span carries.
+	removed map[itemKey]bool
 }
+
+// itemKey identifies an item of feedback in its trace, by event name and id.
+type itemKey struct{ kind, id string }
 
 // SpanData is the current state of one span.
 type SpanData struct {
@@ -254,6 +260,7 @@ func sentID(attributes pcommon.Map, attribute string, key pcommon.SpanID) string
 
 func (r *resolver) addLogs(records []Record) {
 	scores, events, annotations := map[string]Score{}, map[string]Event{}, map[string]Annotation{}
+	r.removed = map[itemKey]bool{}
 	for i := range records {
 		record := &records[i]
 		if !record.IsLog {
@@ -315,7 +322,11 @@ func edit[T Item, P noted[T]](r *resolver, items map[string]T, record *Record) {
 	attributes := record.Attributes()
 	id := stringAttr(attributes, feedbackID)
 	span, onSpan := r.find(record.Log.SpanID(), record.Alias())
-	if boolAttr(attributes, feedbackRemoved) || (onSpan && r.Spans[span].hidden) {
+	key, removal := itemKey{eventNameOf[T](), id}, boolAttr(attributes, feedbackRemoved)
+	if delete(r.removed, key); removal {
+		r.removed[key] = true
+	}
+	if removal || (onSpan && r.Spans[span].hidden) {
 		delete(items, id)
 		return
 	}
