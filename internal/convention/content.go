@@ -121,10 +121,13 @@ func (r *reading) conversation(side side) json.RawMessage {
 			return documents
 		}
 	}
-	if !isLLM && (len(candidates) == 0 || candidates[0].shape != asMessages || r.span.Kind == model.KindTool) {
+	if !isLLM && (len(candidates) == 0 || candidates[0].shape != asMessages) {
 		return asSent(candidates)
 	}
 	messages := bestMessages(candidates, side)
+	if r.span.Kind == model.KindTool && len(messages) == 1 {
+		return toolValue(&messages[0])
+	}
 	if messages == nil && len(candidates) > 0 {
 		return asSent(candidates)
 	}
@@ -135,6 +138,14 @@ func (r *reading) conversation(side side) json.RawMessage {
 		return nil
 	}
 	return model.MessagesJSON(messages)
+}
+
+// toolValue unwraps a tool's arguments or result from the message that some libraries put it in.
+func toolValue(message *model.Message) json.RawMessage {
+	if len(message.ToolCalls) == 1 {
+		return message.ToolCalls[0].Arguments
+	}
+	return rawOf(decoded(gjson.ParseBytes(message.Content)))
 }
 
 // bestMessages takes the first candidate that holds messages with something in

@@ -16,7 +16,9 @@ import (
 // libraries is in order of precedence: what an application states through a
 // tracing SDK comes before what an automatic instrumentation found.
 var libraries = []*library{
-	&openInference, &genAI,
+	&langfuse, &langWatch, &braintrust, &galileo, &langSmith, &mlflow, &laminar, &vercel, &mastra, &openInference,
+	&genAI,
+	&traceloop, &openLIT, &anthropic, &liteLLM, &logfire, &adk, &strands, &springAI, &semanticKernel, &claudeCode,
 }
 
 // Options configures an Assembler. The zero value works.
@@ -60,11 +62,9 @@ func (m *AttributeMap) Validate() error {
 }
 
 func (m *AttributeMap) library() *library {
-	mapped := &library{name: "mapped", keys: []binding{to(sessionID, m.SessionID...), to(userID, m.UserID...), on(readTags, m.Tags...)}}
-	for _, key := range m.Metadata {
-		mapped.keys = append(mapped.keys, on(sharedEntry, key))
-	}
-	return mapped
+	return &library{name: "mapped", keys: []binding{
+		to(sessionID, m.SessionID...), to(userID, m.UserID...), on(readTags, m.Tags...), on(ofBoth.entry, m.Metadata...),
+	}}
 }
 
 type assembler struct {

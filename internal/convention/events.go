@@ -80,10 +80,11 @@ func readDetails(r *reading, e *event) {
 func (r *reader) ReadLogs(logs []model.Record) model.Feedback {
 	var feedback model.Feedback
 	for i := range logs {
+		data := model.SpanData{Origin: logs[i].Origin, Span: noSpan}
 		var report model.Report
 		s, e := &r.span, logEvent(&logs[i])
 		s.reset()
-		s.span, s.report = &model.Span{ID: logs[i].Log.SpanID().String()}, &report
+		s.data, s.span, s.report = &data, &model.Span{ID: logs[i].Log.SpanID().String()}, &report
 		s.readEvent(&e)
 		feedback.Scores, feedback.Events = append(feedback.Scores, report.Scores...), append(feedback.Events, report.Events...)
 	}

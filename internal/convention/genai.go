@@ -20,7 +20,8 @@ var genAI = library{
 		to(requestModel, "gen_ai.request.model"),
 		to(provider, "gen_ai.provider.name", "gen_ai.system"),
 		to(responseID, "gen_ai.response.id"),
-		to(serviceTier, "openai.response.service_tier", "gen_ai.openai.response.service_tier", "openai.request.service_tier", "gen_ai.openai.request.service_tier"),
+		to(serviceTier, "openai.response.service_tier", "gen_ai.openai.response.service_tier",
+			"openai.request.service_tier", "gen_ai.openai.request.service_tier"),
 		to(promptTokens, "gen_ai.usage.input_tokens", "gen_ai.usage.prompt_tokens"),
 		to(completionTokens, "gen_ai.usage.output_tokens", "gen_ai.usage.completion_tokens"),
 		to(totalTokens, "gen_ai.usage.total_tokens"),
@@ -144,7 +145,7 @@ func readEvaluationEvent(r *reading, e *event) {
 	score := model.Score{
 		Note:        model.Note{SpanID: r.span.ID},
 		Name:        e.text("gen_ai.evaluation.name"),
-		Value:       numberOf(gjson.Parse(e.text("gen_ai.evaluation.score.value"))),
+		Value:       numberIn(e.text("gen_ai.evaluation.score.value")),
 		Label:       e.text("gen_ai.evaluation.score.label"),
 		Explanation: e.text("gen_ai.evaluation.explanation"),
 	}

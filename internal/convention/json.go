@@ -131,11 +131,10 @@ func rawOf(value gjson.Result) json.RawMessage {
 }
 
 // numberOf returns a finite number, also from a string.
-func numberOf(value gjson.Result) model.Opt[float64] {
-	if value.Type != gjson.Number && value.Type != gjson.String {
-		return model.Opt[float64]{}
-	}
-	number, err := strconv.ParseFloat(strings.Trim(value.Raw, `"`), 64)
+func numberOf(value gjson.Result) model.Opt[float64] { return numberIn(value.Raw) }
+
+func numberIn(text string) model.Opt[float64] {
+	number, err := strconv.ParseFloat(strings.Trim(text, `" `), 64)
 	if err != nil || math.IsNaN(number) || math.IsInf(number, 0) {
 		return model.Opt[float64]{}
 	}

@@ -2,6 +2,7 @@ package convention
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/tidwall/gjson"
@@ -148,23 +149,34 @@ func (b *builder) findInReply(o object, depth int) bool {
 	if list := o.get("output"); (list.IsArray() || list.IsObject()) && (b.role == "assistant" || o.get("object").Str == "response") {
 		return b.find(list, depth+1)
 	}
-	if inner := o.get("message", "delta", "content"); inner.IsObject() && (b.role != "" || o.has("finish_reason", "finishReason")) {
-		if !b.find(inner, depth+1) {
-			if !objectIn(inner).has("content", "contents", "tool_calls", "function_call") && !o.has("finish_reason") {
-				return false
-			}
-			b.addMessage(objectIn(inner), cmp.Or(b.role, "assistant"))
-		}
-		if reason := o.get("finish_reason", "finishReason").Str; reason != "" && len(b.messages) > 0 {
-			b.messages[len(b.messages)-1].FinishReason = reason
-		}
+	if b.findInChoice(o, depth) {
 		return true
 	}
-	if b.role != "" && !isPart(o) && o.has("content", "parts", "text", "tool_calls", "toolCalls", "function_call") {
+	if b.role != "" && !o.has("messages", "contents") && !isPart(o) && o.has("content", "parts", "text", "tool_calls", "toolCalls", "function_call") {
 		b.addMessage(o, b.role)
 		return true
 	}
 	return false
+}
+
+// findInChoice reads a message that lies beside its finish reason.
+func (b *builder) findInChoice(o object, depth int) bool {
+	inner, reason := o.get("message", "delta", "content"), o.get("finish_reason", "finishReason").Str
+	if !inner.IsObject() || (b.role == "" && reason == "") {
+		return false
+	}
+	if !b.find(inner, depth+1) {
+		// OpenInference may have nothing but parts, or nothing but a role.
+		fields := objectIn(inner)
+		if !fields.has("role", "contents", "function_call_name") && reason == "" {
+			return false
+		}
+		b.addMessage(fields, roleName(cmp.Or(fields.get("role").Str, b.role, "assistant")))
+	}
+	if reason != "" && len(b.messages) > 0 {
+		b.messages[len(b.messages)-1].FinishReason = reason
+	}
+	return true
 }
 
 func (b *builder) findInRequest(o object, depth int) bool {
@@ -187,10 +199,12 @@ func (b *builder) findInRequest(o object, depth int) bool {
 	return b.find(list, depth+1)
 }
 
+var chatRoles = []string{"system", "user", "assistant", "tool"}
+
 // roleIn returns the role that a message states, which LangChain calls its type.
 func roleIn(o object) string {
 	if role := o.get("role"); role.Type == gjson.String {
-		if role.Str != "user" && role.Str != "assistant" && !o.has("content", "contents", "parts", "tool_calls", "function_call") {
+		if !slices.Contains(chatRoles, role.Str) && !o.has("content", "contents", "parts", "tool_calls", "function_call") {
 			// A record of a person may have a role too.
 			return ""
 		}

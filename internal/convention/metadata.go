@@ -17,6 +17,7 @@ type reach uint8
 const (
 	ofSpan reach = 1 << iota
 	ofTrace
+	ofBoth = ofSpan | ofTrace
 )
 
 type entry struct {
@@ -41,7 +42,7 @@ func (r *reading) addEntry(key, jsonText string, reach reach) {
 }
 
 // addContext adds a key that the application set for a whole request, and lifts ids and tags out of it.
-func (r *reading) addContext(key string, value gjson.Result) {
+func (r *reading) addContext(key string, value gjson.Result, reach reach) {
 	if f, ok := identities[key]; ok {
 		own := r.rank
 		// A key made for the purpose wins, and a session beats a thread.
@@ -54,7 +55,6 @@ func (r *reading) addContext(key string, value gjson.Result) {
 	if key == "tags" || key == "labels" {
 		r.addTags(value)
 	}
-	reach := ofSpan | ofTrace
 	if isFrameworkKey(key) {
 		reach = ofSpan
 	}
@@ -77,17 +77,13 @@ func objectOf(value pcommon.Value) gjson.Result {
 	return parse("{}")
 }
 
-func sharedEntry(r *reading, key string, value pcommon.Value) {
-	r.addEntry(key, attributeJSON(value), ofSpan|ofTrace)
+func (e reach) contextEntry(r *reading, key string, value pcommon.Value) {
+	r.addContext(key, gjson.Parse(attributeJSON(value)), e)
 }
 
-func contextEntry(r *reading, key string, value pcommon.Value) {
-	r.addContext(key, gjson.Parse(attributeJSON(value)))
-}
-
-func contextObject(r *reading, _ string, value pcommon.Value) {
+func (e reach) contextObject(r *reading, _ string, value pcommon.Value) {
 	for key, item := range objectOf(value).ForEach {
-		r.addContext(key.Str, item)
+		r.addContext(key.Str, item, e)
 	}
 }
 

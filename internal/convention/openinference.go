@@ -46,7 +46,7 @@ var openInference = library{
 		on(readInvocation, "llm.invocation_parameters", "embedding.invocation_parameters"),
 		on(readToolSchema, "llm.tools.*"),
 		on(readTags, "tag.tags"),
-		on(contextObject, "metadata"),
+		on(ofBoth.contextObject, "metadata"),
 		scorePieces("span", "evaluations"), scorePieces("span", "annotations"),
 		scorePieces("trace", "evaluations"), scorePieces("trace", "annotations"),
 		scorePieces("session", "evaluations"), scorePieces("session", "annotations"),
@@ -58,7 +58,7 @@ var openInference = library{
 func plainOrJSON(side side, typeKey string) handler {
 	return func(r *reading, _ string, value pcommon.Value) {
 		text, shape := textOf(value), asValue
-		if r.data != nil && !isClosed(text) {
+		if !isClosed(text) {
 			if mime, ok := r.data.Span.Attributes().Get(typeKey); ok && mime.Str() == "text/plain" {
 				shape = asText
 			}

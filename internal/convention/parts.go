@@ -256,14 +256,17 @@ func textParts(list gjson.Result) []string {
 	return texts
 }
 
+// maxCompared keeps the search for repeats linear.
+const maxCompared = 256
+
 // addToolCalls adds the calls that a message lists beside its content, unless its parts had them already.
 func (b *builder) addToolCalls(o object) {
 	d := &b.draft
 	calls := decoded(o.get("tool_calls", "toolCalls")).Array()
 	if len(calls) == 0 {
-		calls = first(o.get("additional_kwargs"), "tool_calls").Array()
+		calls = first(o.get("additional_kwargs", "function_call"), "tool_calls").Array()
 	}
-	fromParts := d.ToolCalls[:min(len(d.ToolCalls), model.MaxTags)]
+	fromParts := d.ToolCalls[:min(len(d.ToolCalls), maxCompared)]
 	for _, item := range append(calls, o.get("function_call")) {
 		call := toolCallIn(objectIn(item))
 		repeated := slices.ContainsFunc(fromParts, func(other model.ToolCall) bool { return other.ID == call.ID && other.Name == call.Name })

@@ -3,8 +3,6 @@ package convention
 import (
 	"math"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/tidwall/gjson"
 	"go.opentelemetry.io/collector/pdata/pcommon"
@@ -127,6 +125,17 @@ func (r *reading) kind() model.Kind { return model.Kind(r.text(kind)) }
 
 func (r *reading) isCall() bool { return r.kind() == model.KindLLM || r.kind() == model.KindEmbedding }
 
+// isFromThisLibrary reports whether the library being applied supplied a field.
+func (r *reading) isFromThisLibrary(f field) bool { return r.has(f) && r.slots[f].library == r.library }
+
+// hasAny reports whether the span has one of these attributes. Each costs a search.
+func (r *reading) hasAny(keys ...string) bool {
+	return slices.ContainsFunc(keys, func(key string) bool {
+		_, ok := r.data.Span.Attributes().Get(key)
+		return ok
+	})
+}
+
 // offer proposes a value for a field, at the rank of the current rule.
 func (r *reading) offer(f field, value pcommon.Value) {
 	switch value.Type() {
@@ -157,8 +166,8 @@ func (r *reading) offerText(f field, text string) {
 		if text != "" {
 			r.keep(f, slot{text: text})
 		}
-	} else if number, err := strconv.ParseFloat(strings.Trim(text, `" `), 64); err == nil {
-		r.offerNumber(f, number)
+	} else if number := numberIn(text); number.Known {
+		r.offerNumber(f, number.Value)
 	}
 }
 

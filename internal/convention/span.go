@@ -3,6 +3,7 @@ package convention
 import (
 	"cmp"
 	"fmt"
+	"math/bits"
 	"slices"
 	"strings"
 
@@ -46,11 +47,15 @@ func (r *reader) ReadSpan(data *model.SpanData, span *model.Span, report *model.
 	s.setContent()
 }
 
+// noSpan is never written to.
+var noSpan = ptrace.NewSpan()
+
 func (r *reading) readOrigin(data *model.SpanData, facts *resourceFacts) {
 	var span model.Span
 	var report model.Report
 	r.reset()
-	r.data, r.span, r.report = data, &span, &report
+	// What the resource says must not depend on which of its spans came first.
+	r.data, r.span, r.report = &model.SpanData{Origin: data.Origin, Span: noSpan}, &span, &report
 	r.readAttributes(data.Resource.Attributes(), 0)
 	r.setTraceReport(&model.TraceReport{})
 	r.setMetadata(nil)
@@ -65,40 +70,58 @@ func (r *reading) readOrigin(data *model.SpanData, facts *resourceFacts) {
 }
 
 func (r *reading) finishLibraries() {
-	for i, library := range r.table.libraries {
-		if r.seen&(1<<i) != 0 && library.finish != nil {
-			r.rank, r.library = rankInferred+rank(i), uint8(i)
-			library.finish(r)
+	for _, i := range r.table.named {
+		if strings.HasPrefix(r.data.Span.Name(), r.table.libraries[i].spanNames) {
+			r.seen |= 1 << i
 		}
+	}
+	for seen := r.seen; seen != 0; seen &= seen - 1 {
+		i := bits.TrailingZeros64(seen)
+		if finish := r.table.libraries[i].finish; finish != nil {
+			r.rank, r.library = rankInferred+rank(i), uint8(i)
+			finish(r)
+		}
+	}
+}
+
+// overrideKind replaces any kind but one that the sender stated outright.
+func (r *reading) overrideKind(k model.Kind) {
+	if held := &r.slots[kind]; held.rank == 0 || held.rank >= rankInferred || r.table.libraries[held.library] != &stated {
+		held.text, held.rank = string(k), rankInferred
 	}
 }
 
 // inferKind judges a span that states no kind, or lost it to the SDK's limit on attributes.
 func (r *reading) inferKind() {
-	if r.has(kind) {
-		return
+	if !r.has(kind) {
+		r.slots[kind] = slot{text: string(r.likelyKind()), rank: rankInferred, library: r.slots[requestModel].library}
 	}
-	hasModel, hasTokens := r.has(requestModel) || r.has(responseModel), r.has(promptTokens) || r.has(completionTokens)
+	// Some libraries have one type for every call to a model.
+	if r.kind() == model.KindLLM && r.slots[completionTokens].number == 0 && strings.Contains(r.modelName(), "embed") {
+		r.overrideKind(model.KindEmbedding)
+	}
+}
+
+// likelyKind goes by the span's own attributes alone, since a log record may be on the span around a call.
+func (r *reading) likelyKind() model.Kind {
+	own := func(f field) bool { return r.has(f) && r.slots[f].rank&rankLog == 0 }
 	hasShape := func(s shape) bool {
 		return slices.ContainsFunc(r.sources, func(source source) bool { return source.shape == s && source.rank < rankLog })
 	}
-	inferred := model.KindOther
+	hasModel, hasTokens := own(requestModel) || own(responseModel), own(promptTokens) || own(completionTokens)
 	switch {
 	case r.has(operation) && (!hasModel || !hasTokens):
-		inferred = model.KindChain
-	case hasModel && strings.Contains(cmp.Or(r.text(responseModel), r.text(requestModel)), "embed"):
-		inferred = model.KindEmbedding
-	case r.has(toolName) && !hasTokens:
-		inferred = model.KindTool
-	case hasModel && min(r.slots[requestModel].rank-1, r.slots[responseModel].rank-1) < rankLog,
-		hasTokens && (r.has(provider) || hasShape(asMessages)) && r.slots[promptTokens].rank < rankLog,
-		hasShape(asMessages) && r.data.Span.DroppedAttributesCount() > 0:
-		inferred = model.KindLLM
+		return model.KindChain
+	case own(toolName) && !hasModel && !hasTokens:
+		return model.KindTool
+	case hasModel, hasTokens && (own(provider) || hasShape(asMessages)):
+		return model.KindLLM
+	case r.data.Span.DroppedAttributesCount() > 0 && (hasTokens || hasShape(asMessages)):
+		return model.KindLLM
 	case hasShape(asDocuments):
-		inferred = model.KindRetriever
+		return model.KindRetriever
 	}
-	r.rank = rankInferred
-	r.slots[kind] = slot{text: string(inferred), rank: r.rank, library: r.slots[promptTokens].library}
+	return model.KindOther
 }
 
 func (r *reading) setIdentity() {

@@ -19,7 +19,9 @@ type library struct {
 	events map[string]func(*reading, *event)
 	// scopes lists prefixes of the scope names that identify the library even if none of its keys do.
 	scopes []string
-	// finish applies the library's rules, once all is read, to a span that has one of its keys or scopes.
+	// spanNames is a prefix of span names that does the same.
+	spanNames string
+	// finish applies the library's rules, once all is read, to a span that it may have made.
 	finish func(*reading)
 }
 
@@ -40,7 +42,24 @@ func to(f field, keys ...string) binding {
 	return on(func(r *reading, _ string, value pcommon.Value) { r.offer(f, value) }, keys...)
 }
 
-// ignore hides keys from the library's patterns.
+// lastResort is to for keys that are too general to win over any other.
+func lastResort(f field, keys ...string) binding {
+	return on(func(r *reading, _ string, value pcommon.Value) {
+		r.rank |= rankInferred
+		r.offer(f, value)
+	}, keys...)
+}
+
+// when limits a binding, whose keys anybody might use, to the library's own spans.
+func (b binding) when(isOwn func(*reading) bool) binding {
+	return on(func(r *reading, key string, value pcommon.Value) {
+		if isOwn(r) {
+			b.read(r, key, value)
+		}
+	}, b.keys...)
+}
+
+// ignore reads nothing from keys. They still identify the library, and are hidden from its patterns.
 func ignore(keys ...string) binding { return on(func(*reading, string, pcommon.Value) {}, keys...) }
 
 // kinds maps a library's own span types, in lower case, to kinds.
@@ -82,6 +101,8 @@ type table struct {
 	// patterns is keyed by the first segment, and has the longest first.
 	patterns map[string][]rule
 	events   map[string]func(*reading, *event)
+	// named lists the libraries that have spanNames.
+	named []int
 }
 
 func compile(libraries []*library) *table {
@@ -96,6 +117,9 @@ func compile(libraries []*library) *table {
 		}
 		for name, read := range library.events {
 			t.events[name] = read
+		}
+		if library.spanNames != "" {
+			t.named = append(t.named, i)
 		}
 	}
 	for _, rules := range t.patterns {

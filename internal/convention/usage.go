@@ -17,7 +17,7 @@ func (r *reading) setCall() {
 }
 
 func (r *reading) describeCall(call *model.CallReport) {
-	call.Model, call.Answered = clip(cmp.Or(r.text(responseModel), r.text(requestModel)), maxName), r.has(responseModel)
+	call.Model, call.Answered = clip(r.modelName(), maxName), r.has(responseModel)
 	call.Provider = providerName(r.text(provider))
 	call.ServiceTier = clip(r.text(serviceTier), maxName)
 	if id := r.text(responseID); !isMadeUp(id) {
@@ -31,6 +31,8 @@ func (r *reading) describeCall(call *model.CallReport) {
 	call.AudioCacheRead = min(r.count(audioCacheTokens).Value, call.Usage.CacheRead.Value)
 	call.AudioOutput = min(r.count(audioOutputTokens).Value, call.Usage.Completion.Value)
 }
+
+func (r *reading) modelName() string { return cmp.Or(r.text(responseModel), r.text(requestModel)) }
 
 // isMadeUp reports whether an id comes from LangChain or the AI SDK, not from the provider.
 func isMadeUp(id string) bool {
@@ -126,7 +128,7 @@ func (r *reading) isAnthropic() bool {
 	if strings.Contains(name, "anthropic") || strings.Contains(name, "bedrock") {
 		return true
 	}
-	return providerName(name) == "" && strings.Contains(cmp.Or(r.text(responseModel), r.text(requestModel)), "claude")
+	return providerName(name) == "" && strings.Contains(r.modelName(), "claude")
 }
 
 func (r *reading) money(f field) model.Opt[model.Money] {

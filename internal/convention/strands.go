@@ -1,0 +1,28 @@
+package convention
+
+import (
+	"strings"
+
+	"go.opentelemetry.io/collector/pdata/pcommon"
+)
+
+// strands uses the GenAI keys and events, two of them with another meaning.
+var strands = library{
+	name:   "Strands",
+	scopes: []string{"strands"},
+	keys: []binding{
+		ignore("gen_ai.event.start_time", "gen_ai.system", "gen_ai.provider.name"),
+		on(func(r *reading, _ string, status pcommon.Value) { r.failed = r.failed || status.Str() == "error" }, "gen_ai.tool.status", "tool.status"),
+	},
+	finish: finishStrands,
+}
+
+func finishStrands(r *reading) {
+	if r.text(provider) != "strands-agents" && !strings.HasPrefix(r.data.Scope.Name(), "strands") {
+		return
+	}
+	r.slots[firstTokenMillis], r.slots[firstTokenSeconds] = r.slots[firstTokenSeconds], slot{}
+	if r.isAnthropic() {
+		r.cacheIsApart()
+	}
+}
