@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"sync"
 
@@ -20,7 +19,6 @@ import (
 	"github.com/llmtrace/llmtrace/internal/api/routes"
 	"github.com/llmtrace/llmtrace/internal/api/server"
 	"github.com/llmtrace/llmtrace/internal/service"
-	"github.com/llmtrace/llmtrace/internal/store"
 )
 
 // format labels the receiver's own spans.
@@ -31,15 +29,14 @@ type llmtraceReceiver struct {
 	settings receiver.Settings
 	report   *receiverhelper.ObsReport
 	// traces and logs are nil if the receiver is in no such pipeline.
-	traces   consumer.Traces
-	logs     consumer.Logs
+	traces consumer.Traces
+	logs   consumer.Logs
+	// listener is the receiver's own server, and shared the extension's. One of them is used.
 	listener *service.Listener
+	shared   *server.Server
 	forget   func()
 
 	starting, stopping sync.Once
-	// running is held for reading by each write, so that Shutdown can wait for them.
-	running sync.RWMutex
-	stopped bool
 }
 
 func newReceiver(settings receiver.Settings, config *Config, forget func()) (*llmtraceReceiver, error) {
@@ -67,8 +64,11 @@ func (r *llmtraceReceiver) start(ctx context.Context, host component.Host) error
 	case r.config.hasEndpoint():
 		return r.listen(ctx, host, hub)
 	}
-	return hub.Server.Mount("the receiver "+r.settings.ID.String(), r.writes(hub.Lobby))
+	r.shared = hub.Server
+	return r.shared.Mount(r.name(), r.writes(hub.Lobby))
 }
+
+func (r *llmtraceReceiver) name() string { return "the receiver " + r.settings.ID.String() }
 
 // listen serves on the receiver's own endpoint. Beside an extension it still
 // shares the projects, and the guard unless it has one of its own.
@@ -89,7 +89,7 @@ func (r *llmtraceReceiver) listen(ctx context.Context, host component.Host, hub 
 		Keys: lobby.Keys, Gate: server.NewGate(r.config.Limits, config.LoopbackOnly()),
 		WriteTimeout: config.HTTP.WriteTimeout, Logger: r.settings.Logger,
 	})
-	err := handler.Mount("the receiver", slices.Concat(routes.Handshakes(lobby), r.writes(lobby)))
+	err := handler.Mount(r.name(), slices.Concat(routes.Handshakes(lobby), r.writes(lobby)))
 	if err != nil {
 		return err
 	}
@@ -98,30 +98,19 @@ func (r *llmtraceReceiver) listen(ctx context.Context, host component.Host, hub 
 	return err
 }
 
-// writes returns the write routes. On the extension's port they outlive the
-// receiver, and then tell clients to come back.
 func (r *llmtraceReceiver) writes(lobby *api.Lobby) []api.Route {
-	writes := routes.Writes(&api.Intake{Lobby: lobby, ConsumeTraces: r.consumeTraces, ConsumeLogs: r.consumeLogs})
-	for i, route := range writes {
-		writes[i].Handle = func(w http.ResponseWriter, request *http.Request) error {
-			r.running.RLock()
-			defer r.running.RUnlock()
-			if r.stopped {
-				return store.ErrClosed
-			}
-			return route.Handle(w, request)
-		}
-	}
-	return writes
+	return routes.Writes(&api.Intake{Lobby: lobby, ConsumeTraces: r.consumeTraces, ConsumeLogs: r.consumeLogs})
 }
 
 func (r *llmtraceReceiver) Shutdown(ctx context.Context) (err error) {
 	r.stopping.Do(func() {
 		r.forget()
 		err = r.listener.Close(ctx)
-		r.running.Lock()
-		defer r.running.Unlock()
-		r.stopped = true
+		if r.shared != nil {
+			ctx, cancel := context.WithTimeout(ctx, service.DrainTime)
+			defer cancel()
+			r.shared.Drain(ctx, r.name())
+		}
 	})
 	return err
 }

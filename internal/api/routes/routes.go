@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/admin"
 	"github.com/llmtrace/llmtrace/internal/api/braintrust"
 	"github.com/llmtrace/llmtrace/internal/api/mcp"
 	"github.com/llmtrace/llmtrace/internal/api/native"
@@ -30,6 +31,7 @@ func Reads(engine *api.Engine, backend store.Store) []api.Route {
 		native.Routes(engine),
 		mcp.Routes(engine),
 		ui.Routes(engine),
+		admin.Routes(backend),
 		braintrust.Reads(engine),
 		parea.Reads(engine),
 		pandaprobe.Reads(engine),

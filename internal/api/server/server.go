@@ -3,11 +3,11 @@
 package server
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"maps"
 	"net/http"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -23,6 +23,8 @@ const SessionCookie = "llmtrace_session"
 
 // anonymous is the caller of a public route who has no valid key. Its one project cannot exist.
 var anonymous = &access.Principal{Projects: []string{""}}
+
+var errNotServing = &api.Error{Status: http.StatusServiceUnavailable, Reason: "the server is starting or stopping"}
 
 // Options are the settings of a Server.
 type Options struct {
@@ -40,7 +42,14 @@ type Server struct {
 	mux     atomic.Pointer[http.ServeMux]
 
 	mounting sync.Mutex
-	mounted  map[string][]api.Route
+	mounted  map[string]*mount
+}
+
+// mount is one owner's routes.
+type mount struct {
+	routes []api.Route
+	// open is held for reading by each request, and for good by Drain.
+	open sync.RWMutex
 }
 
 // New returns a server with no routes, which is not ready.
@@ -60,16 +69,38 @@ func (s *Server) Mount(owner string, routes []api.Route) (err error) {
 			err = fmt.Errorf("the routes of %s cannot be served here: %v", owner, clash)
 		}
 	}()
-	mounted := map[string][]api.Route{}
+	mounted := map[string]*mount{}
 	maps.Copy(mounted, s.mounted)
-	mounted[owner] = routes
+	mounted[owner] = &mount{routes: routes}
 	mux := http.NewServeMux()
-	for _, route := range slices.Concat(slices.Collect(maps.Values(mounted))...) {
-		mux.HandleFunc(route.Pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, route) })
+	for _, m := range mounted {
+		for _, route := range m.routes {
+			mux.HandleFunc(route.Pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, m, route) })
+		}
 	}
 	s.mounted = mounted
 	s.mux.Store(mux)
 	return nil
+}
+
+// Drain makes an owner's routes answer 503, and waits for the requests under way
+// or for ctx to end. Call it once for each Mount.
+func (s *Server) Drain(ctx context.Context, owner string) {
+	s.mounting.Lock()
+	m := s.mounted[owner]
+	s.mounting.Unlock()
+	if m == nil {
+		return
+	}
+	drained := make(chan struct{})
+	go func() {
+		m.open.Lock()
+		close(drained)
+	}()
+	select {
+	case <-drained:
+	case <-ctx.Done():
+	}
 }
 
 // SetReady says whether all routes are mounted. Until they are, an unknown path
@@ -92,7 +123,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	failure := &api.Error{Status: http.StatusNotFound, Field: "path", Reason: fmt.Sprintf("llmtrace has no route %.200q", r.URL.Path)}
 	switch allowed := probe.header.Get("Allow"); {
 	case !s.Ready():
-		failure = &api.Error{Status: http.StatusServiceUnavailable, Reason: "the server is starting or stopping"}
+		failure = errNotServing
 	case allowed != "":
 		w.Header().Set("Allow", allowed)
 		failure = &api.Error{Status: http.StatusMethodNotAllowed, Field: "method", Reason: "this path takes " + allowed}
@@ -100,10 +131,14 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	Problem(&reply{ResponseWriter: w}, r, failure)
 }
 
-func (s *Server) serve(w http.ResponseWriter, r *http.Request, route api.Route) {
+func (s *Server) serve(w http.ResponseWriter, r *http.Request, m *mount, route api.Route) {
 	out := newReply(w, s.options.WriteTimeout)
 	defer out.arm()
-	err := s.handle(out, r, route)
+	var err error = errNotServing
+	if m.open.TryRLock() {
+		defer m.open.RUnlock()
+		err = s.handle(out, r, route)
+	}
 	if err == nil {
 		return
 	}

@@ -157,6 +157,11 @@ func TestRoutesCanBeMountedWhileServing(t *testing.T) {
 	require.NoError(t, s.Mount("first", writes))
 	require.ErrorContains(t, s.Mount("second", writes), "the routes of second cannot be served here")
 	assert.Equal(t, "{}", request(s, "POST", "/traces", "{}").Body.String())
+
+	s.SetReady(true)
+	s.Drain(t.Context(), "first")
+	assert.Equal(t, 503, request(s, "POST", "/traces", "{}").Code)
+	assert.Equal(t, 200, request(s, "GET", "/traces", "").Code)
 }
 
 func TestCutOffReplyCannotPassForAWholeOne(t *testing.T) {

@@ -1,0 +1,118 @@
+package server
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	_ "go.opentelemetry.io/collector/pdata/ptrace/ptraceotlp" // registers the codec that weighingCodec wraps
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/encoding"
+	"google.golang.org/grpc/mem"
+	"google.golang.org/grpc/stats"
+	"google.golang.org/grpc/status"
+	"google.golang.org/grpc/tap"
+)
+
+// gRPC tells a message's size only once it is all in memory. So calls take turns
+// to be read, and flow control holds back the senders that wait.
+const (
+	// callBytes is what a call is charged until its size is known.
+	callBytes = 512 << 10
+	// readTurns is how many calls are read at once.
+	readTurns = 4
+	// turnLength is when a slow sender's turn passes on, though it is still read.
+	turnLength = 5 * time.Second
+	budgetPoll = 10 * time.Millisecond
+)
+
+// GRPCOptions puts the gate before an OTLP/gRPC server.
+func (g *Gate) GRPCOptions() []grpc.ServerOption {
+	return []grpc.ServerOption{
+		grpc.InTapHandle(g.admitCall),
+		grpc.StatsHandler(callMeter{turns: make(chan struct{}, readTurns)}),
+		grpc.ForceServerCodecV2(weighingCodec{encoding.GetCodecV2("proto"), g}),
+	}
+}
+
+// call is a gRPC call's share of the budget. All its events come on one goroutine.
+type call struct {
+	share   claim
+	endTurn func()
+}
+
+type callKey struct{}
+
+// admitCall runs on the connection's goroutine, and so must not wait.
+func (g *Gate) admitCall(ctx context.Context, _ *tap.Info) (context.Context, error) {
+	place := &claim{gate: g}
+	if err := place.grow(callBytes); err != nil {
+		// OTLP clients retry ResourceExhausted only with details, which a refusal this early may lose.
+		return nil, status.Error(codes.Unavailable, err.Error())
+	}
+	context.AfterFunc(ctx, place.release)
+	return context.WithValue(ctx, callKey{}, &call{share: claim{gate: g}, endTurn: func() {}}), nil
+}
+
+// callMeter gives calls their turns, and charges each for its message.
+type callMeter struct{ turns chan struct{} }
+
+func (callMeter) TagRPC(ctx context.Context, _ *stats.RPCTagInfo) context.Context   { return ctx }
+func (callMeter) TagConn(ctx context.Context, _ *stats.ConnTagInfo) context.Context { return ctx }
+func (callMeter) HandleConn(context.Context, stats.ConnStats)                       {}
+
+func (m callMeter) HandleRPC(ctx context.Context, event stats.RPCStats) {
+	c, admitted := ctx.Value(callKey{}).(*call)
+	if !admitted {
+		return
+	}
+	switch event := event.(type) {
+	case *stats.Begin:
+		m.awaitTurn(ctx, c)
+	case *stats.InPayload:
+		c.share.bytes += int64(event.Length)
+		c.share.gate.inflight.Add(int64(event.Length))
+		c.endTurn()
+	case *stats.End:
+		c.share.release()
+		c.endTurn()
+	}
+}
+
+func (m callMeter) awaitTurn(ctx context.Context, c *call) {
+	select {
+	case m.turns <- struct{}{}:
+	case <-ctx.Done():
+		return
+	}
+	gate := c.share.gate
+	for gate.inflight.Load() > max(gate.limits.InflightBytes, 2*callBytes) && ctx.Err() == nil {
+		time.Sleep(budgetPoll)
+	}
+	pass := sync.OnceFunc(func() { <-m.turns })
+	timer := time.AfterFunc(turnLength, pass)
+	c.endTurn = func() {
+		timer.Stop()
+		pass()
+	}
+}
+
+// weighingCodec refuses a message that would decode to too many values.
+type weighingCodec struct {
+	encoding.CodecV2
+	gate *Gate
+}
+
+func (c weighingCodec) Unmarshal(data mem.BufferSlice, target any) error {
+	// A value takes two bytes at least, so a short message needs no counting.
+	if data.Len() <= 2*c.gate.limits.RequestValues {
+		return c.CodecV2.Unmarshal(data, target)
+	}
+	whole := data.MaterializeToBuffer(mem.DefaultBufferPool())
+	defer whole.Free()
+	if err := c.gate.checkValues(countMessages(whole.ReadOnlyData(), otlpRequest, 0)); err != nil {
+		return err
+	}
+	return c.CodecV2.Unmarshal(mem.BufferSlice{whole}, target)
+}
