@@ -51,6 +51,15 @@ type Test struct {
 // Where returns a Test.
 func Where(path Path, op Op, values ...Value) Test { return Test{Path: path, Op: op, Values: values} }
 
+// OneOf returns the Test that the path has any of the texts.
+func OneOf(path Path, texts ...string) Test {
+	values := make([]Value, len(texts))
+	for i, text := range texts {
+		values[i] = String(text)
+	}
+	return Where(path, Equal, values...)
+}
+
 // Matches reports whether row passes filter, which may be nil.
 func Matches(filter Filter, row Row) bool { return filter == nil || filter.Matches(row) }
 

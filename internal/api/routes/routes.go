@@ -7,8 +7,11 @@ import (
 	"github.com/llmtrace/llmtrace/internal/api"
 	"github.com/llmtrace/llmtrace/internal/api/admin"
 	"github.com/llmtrace/llmtrace/internal/api/braintrust"
+	"github.com/llmtrace/llmtrace/internal/api/galileo"
+	"github.com/llmtrace/llmtrace/internal/api/langwatch"
 	"github.com/llmtrace/llmtrace/internal/api/mcp"
 	"github.com/llmtrace/llmtrace/internal/api/native"
+	"github.com/llmtrace/llmtrace/internal/api/otlphttp"
 	"github.com/llmtrace/llmtrace/internal/api/pandaprobe"
 	"github.com/llmtrace/llmtrace/internal/api/parea"
 	"github.com/llmtrace/llmtrace/internal/store"
@@ -22,6 +25,8 @@ func Handshakes(lobby *api.Lobby) []api.Route {
 		braintrust.Handshake(lobby),
 		parea.Handshake(lobby),
 		pandaprobe.Handshake(lobby),
+		langwatch.Handshake(lobby),
+		galileo.Handshake(lobby),
 	)
 }
 
@@ -35,6 +40,8 @@ func Reads(engine *api.Engine, backend store.Store) []api.Route {
 		braintrust.Reads(engine),
 		parea.Reads(engine),
 		pandaprobe.Reads(engine),
+		langwatch.Reads(engine),
+		galileo.Reads(engine),
 	)
 }
 
@@ -44,5 +51,8 @@ func Writes(intake *api.Intake) []api.Route {
 		braintrust.Writes(intake),
 		parea.Writes(intake),
 		pandaprobe.Writes(intake),
+		langwatch.Writes(intake),
+		galileo.Writes(intake),
+		otlphttp.Writes(intake),
 	)
 }

@@ -1,0 +1,155 @@
+package galileo
+
+import (
+	"cmp"
+	"encoding/json"
+	"maps"
+	"math"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/wire"
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+// A rating is an annotation with one score, which is named by its template.
+const (
+	keyFeedbackType = "feedback_type"
+	likeDislike     = "like_dislike"
+)
+
+type rating struct {
+	Type  string          `json:"feedback_type"`
+	Value json.RawMessage `json:"value"`
+}
+
+type ratingInfo struct {
+	rating
+	Explanation model.Opt[string] `json:"explanation"`
+}
+
+// fits reports whether the value is of the kind that the type of rating takes.
+func (r rating) fits() bool {
+	switch value := gjson.ParseBytes(r.Value); r.Type {
+	case likeDislike:
+		return value.IsBool()
+	case "star", "score":
+		return value.Type == gjson.Number && value.Num == math.Trunc(value.Num) && math.Abs(value.Num) < 1<<53
+	case "tags":
+		return value.IsArray() && !slices.ContainsFunc(value.Array(), func(tag gjson.Result) bool { return tag.Type != gjson.String })
+	case "text", "choice", "tree_choice":
+		return value.Type == gjson.String
+	}
+	return false
+}
+
+// ratingOf returns a value as the preferred type of rating, or else as the first that it fits.
+func ratingOf(preferred string, value gjson.Result) rating {
+	if inner := value.Get("value"); value.IsObject() && inner.Exists() {
+		value = inner
+	}
+	for _, name := range []string{preferred, likeDislike, "score", "tags", "text"} {
+		if r := (rating{name, json.RawMessage(value.Raw)}); r.fits() {
+			return r
+		}
+	}
+	return rating{"text", wire.JSON(value.Raw)}
+}
+
+// putRatings shows an annotation's scores under their names, and its thumb or comment under its id.
+func (r *record) putRatings(a *model.Annotation) {
+	sentType, isRating := a.Metadata.Get(keyFeedbackType)
+	explanation := wire.OrNull(a.Comment)
+	for _, score := range a.Scores {
+		r.Ratings[score.Key] = ratingInfo{ratingOf(gjson.Parse(sentType).Str, gjson.Parse(score.JSON)), explanation}
+	}
+	switch {
+	case isRating && len(a.Scores) > 0:
+	case a.ThumbsUp.Known:
+		r.Ratings[a.ID] = ratingInfo{rating{likeDislike, wire.JSON(a.ThumbsUp)}, explanation}
+	case len(a.Scores) == 0 && a.Comment != "":
+		r.Ratings[a.ID] = ratingInfo{rating: rating{"text", wire.JSON(a.Comment)}}
+	}
+}
+
+func ratingID(template string, target model.Target) string {
+	return model.NameUUID("rating", template, cmp.Or(target.SpanID, target.Alias))
+}
+
+func (r ratingInfo) add(parcel *api.Parcel, template string, target model.Target) error {
+	a := model.Annotation{Note: model.Note{ID: ratingID(template, target)}, Comment: r.Explanation.Value}
+	a.Scores.Set(template, string(r.Value))
+	a.Metadata.Set(keyFeedbackType, string(wire.JSON(r.Type)))
+	if r.Type == likeDislike {
+		a.ThumbsUp = model.Some(gjson.ParseBytes(r.Value).Bool())
+	}
+	return model.PutFeedback(parcel.Log(target), a)
+}
+
+// addRatings adds the ratings of a saved record.
+func (r *record) addRatings(parcel *api.Parcel, target model.Target) {
+	for _, template := range slices.Sorted(maps.Keys(r.Ratings)) {
+		if info := r.Ratings[template]; !wire.IsNull(info.Value) {
+			// The value was just decoded, so it encodes.
+			_ = info.add(parcel, template, target)
+		}
+	}
+}
+
+type ratingRequest struct {
+	Rating      rating            `json:"rating"`
+	Explanation model.Opt[string] `json:"explanation"`
+}
+
+// rated returns the trace or the span in the path of a rating.
+func (h *writer) rated(r *http.Request) (model.Target, error) {
+	if id := r.PathValue("span"); id != "" {
+		return h.spanOf(r, id)
+	}
+	t, err := h.traceOf(r, r.PathValue("trace"))
+	return model.Target{TraceID: t.ID}, err
+}
+
+func (h *writer) rate(w http.ResponseWriter, r *http.Request) error {
+	var request ratingRequest
+	if err := api.ReadJSON(r, &request); err != nil {
+		return err
+	}
+	if !request.Rating.fits() {
+		return invalid("rating", "must have the feedback_type like_dislike with a boolean value, star or score with a whole number, "+
+			"tags with an array of strings, or text, choice or tree_choice with a string")
+	}
+	target, err := h.rated(r)
+	if err != nil {
+		return err
+	}
+	parcel := api.NewParcel(scopeName)
+	if err := (ratingInfo{request.Rating, request.Explanation}).add(parcel, r.PathValue("template"), target); err != nil {
+		return err
+	}
+	if err := h.intake.Send(r.Context(), r.PathValue("project"), parcel); err != nil {
+		return err
+	}
+	return api.WriteJSON(w, http.StatusOK, struct {
+		ratingRequest
+		CreatedAt model.Time `json:"created_at"`
+		CreatedBy string     `json:"created_by"`
+	}{request, model.TimeOf(time.Now()), owner.ID})
+}
+
+func (h *writer) unrate(w http.ResponseWriter, r *http.Request) error {
+	target, err := h.rated(r)
+	if err != nil {
+		return err
+	}
+	parcel := api.NewParcel(scopeName)
+	model.PutRemoval[model.Annotation](parcel.Log(target), ratingID(r.PathValue("template"), target))
+	if err := h.intake.Send(r.Context(), r.PathValue("project"), parcel); err != nil {
+		return err
+	}
+	return api.WriteJSON(w, http.StatusOK, null)
+}
