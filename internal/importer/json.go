@@ -58,8 +58,11 @@ func (j *jsonFile) recoverFrom(line int, err error) {
 	if errors.Is(err, errUnfinished) {
 		return
 	}
-	for j.skipLine(); len(j.peek(1)) > 0 && j.peek(1)[0] != '{' && j.peek(1)[0] != '[' && !j.stopped(); {
+	for !j.stopped() {
 		j.skipLine()
+		if ahead := j.peek(64); len(ahead) == 0 || ahead[0] == '{' || ahead[0] == '[' || envelope.Match(bytes.TrimLeft(ahead, " \t"+byteOrderMark)) {
+			return
+		}
 	}
 }
 
@@ -131,7 +134,7 @@ func (j *jsonFile) readObject() error {
 	err := j.readList(func() error {
 		return j.readValue(nil, 0, func(value value) { j.addItems(value, signal.Resource(value.parsed())) })
 	})
-	if err != nil {
+	if err != nil || j.stopped() {
 		return err
 	}
 	// What follows the list may hold the other signal.
