@@ -11,6 +11,8 @@ import (
 	"go.opentelemetry.io/collector/confmap"
 	"go.opentelemetry.io/collector/otelcol"
 	"go.uber.org/zap"
+
+	"github.com/llmtrace/llmtrace/internal/cli"
 )
 
 // version is stamped into releases with -ldflags "-X main.version=…".
@@ -41,6 +43,7 @@ func newCommand() *cobra.Command {
 			reader.PreRunE = defaultToBuiltin
 		}
 	}
+	command.AddCommand(cli.Commands()...)
 	return command
 }
 

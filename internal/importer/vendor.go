@@ -9,6 +9,8 @@ import (
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
 	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/braintrust"
+	"github.com/llmtrace/llmtrace/internal/api/parea"
 	"github.com/llmtrace/llmtrace/internal/model"
 )
 
@@ -16,7 +18,10 @@ import (
 var vendors = []struct {
 	scope string
 	read  func(reply []byte, parcel *api.Parcel) (recognised bool, err error)
-}{}
+}{
+	{"llmtrace/braintrust", braintrust.Import},
+	{"llmtrace/parea", parea.Import},
+}
 
 // addVendorReply reports whether some vendor recognised the reply.
 func (j *jsonFile) addVendorReply(reply value) bool {
