@@ -10,6 +10,8 @@ import (
 
 	"github.com/llmtrace/llmtrace/internal/api"
 	"github.com/llmtrace/llmtrace/internal/api/braintrust"
+	"github.com/llmtrace/llmtrace/internal/api/galileo"
+	"github.com/llmtrace/llmtrace/internal/api/langwatch"
 	"github.com/llmtrace/llmtrace/internal/api/parea"
 	"github.com/llmtrace/llmtrace/internal/model"
 )
@@ -20,6 +22,8 @@ var vendors = []struct {
 	read  func(reply []byte, parcel *api.Parcel) (recognised bool, err error)
 }{
 	{"llmtrace/braintrust", braintrust.Import},
+	{"llmtrace/galileo", galileo.Import},
+	{"llmtrace/langwatch", langwatch.Import},
 	{"llmtrace/parea", parea.Import},
 }
 
