@@ -25,6 +25,7 @@ func Commands() []*cobra.Command {
 	return []*cobra.Command{
 		demoCommand(), searchCommand(), showCommand(), tailCommand(), statsCommand(),
 		exportCommand(), importCommand(), deleteCommand(), reprocessCommand(),
+		backupCommand(), restoreCommand(), verifyCommand(), purgeCommand(),
 	}
 }
 
