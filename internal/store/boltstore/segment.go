@@ -36,6 +36,8 @@ type segment struct {
 	serial uint32
 	path   string
 	db     *bolt.DB
+	// commit is db.Update, except in tests of failures.
+	commit func(func(*bolt.Tx) error) error
 	packed bool
 	size   atomic.Int64
 
@@ -80,6 +82,7 @@ func segmentFiles(directory string) ([]uint32, error) {
 func (s *Store) newSegment(serial uint32) *segment {
 	g := &segment{serial: serial, path: segmentPath(s.config.Directory, serial), gone: make(chan struct{})}
 	g.users.Store(1)
+	g.commit = func(work func(*bolt.Tx) error) error { return g.db.Update(work) }
 	return g
 }
 
@@ -146,6 +149,9 @@ func (g *segment) damaged(err error) error {
 	if errors.Is(err, os.ErrPermission) {
 		return unwritable(filepath.Dir(g.path), err)
 	}
+	if errors.Is(err, os.ErrNotExist) {
+		return fmt.Errorf("%s is missing; put it back, or make an empty file named %s to go on without its traces", g.path, filepath.Base(g.path)+abandonedSuffix)
+	}
 	return fmt.Errorf("%s is damaged: %w; restore the data folder from a backup, or stop llmtrace and rename the file to %s to go on without its traces",
 		g.path, err, filepath.Base(g.path)+abandonedSuffix)
 }
@@ -158,7 +164,7 @@ func (g *segment) view(work func(*bolt.Tx) error) error {
 func (g *segment) update(work func(*bolt.Tx) error) error {
 	var attempt int
 	err := protect(func() error {
-		return g.db.Update(func(tx *bolt.Tx) error {
+		return g.commit(func(tx *bolt.Tx) error {
 			attempt = tx.ID()
 			return work(tx)
 		})

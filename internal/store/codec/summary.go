@@ -24,14 +24,15 @@ const (
 func AppendSummary(out []byte, table *Table, trace *model.Trace) []byte {
 	c := coder{writing: true, out: out, table: table}
 	c.trace(trace)
-	for _, counted := range [...]bool{true, false} {
-		var count uint64
-		for i := range trace.Spans {
-			if trace.Spans[i].Counted == counted {
-				count++
-			}
+	total, calls := uint64(len(trace.Spans)), uint64(0)
+	for i := range trace.Spans {
+		if trace.Spans[i].Counted {
+			calls++
 		}
-		c.unsigned(&count)
+	}
+	c.unsigned(&total)
+	c.unsigned(&calls)
+	for _, counted := range [...]bool{true, false} {
 		for i := range trace.Spans {
 			if span, position := &trace.Spans[i], uint64(i); span.Counted == counted {
 				c.unsigned(&position)
@@ -63,36 +64,26 @@ func (r *SummaryReader) Read(data []byte, key model.TraceKey, trace *model.Trace
 	return c.in.Err
 }
 
+// readSpans reads the counted spans, which come first, and if all is set the others too.
 func (c *coder) readSpans(trace *model.Trace, all bool) {
-	count := c.in.Count()
-	if all {
-		if trace.SpanCount < 0 || trace.SpanCount > int64(c.in.Len()) {
+	total, calls := c.in.Count(), c.in.Count()
+	if !all {
+		total = calls
+	}
+	trace.Spans = slices.Grow(trace.Spans, total)[:total]
+	for i := range total {
+		position := c.in.Uint()
+		if !all {
+			position = uint64(i)
+		}
+		if position >= uint64(total) {
 			c.in.Fail()
 			return
 		}
-		trace.Spans = slices.Grow(trace.Spans, int(trace.SpanCount))[:trace.SpanCount]
-	} else {
-		trace.Spans = slices.Grow(trace.Spans, count)[:count]
-	}
-	for _, counted := range [...]bool{true, false} {
-		for i := range count {
-			position := c.in.Uint()
-			if !all {
-				position = uint64(i)
-			}
-			if position >= uint64(len(trace.Spans)) {
-				c.in.Fail()
-				return
-			}
-			span := &trace.Spans[position]
-			*span = model.Span{}
-			span.Counted = counted
-			c.span(span, trace)
-		}
-		if !all || !counted {
-			return
-		}
-		count = c.in.Count()
+		span := &trace.Spans[position]
+		*span = model.Span{}
+		span.Counted = i < calls
+		c.span(span, trace)
 	}
 }
 

@@ -1,0 +1,171 @@
+package codec
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.opentelemetry.io/collector/pdata/plog"
+	"go.opentelemetry.io/collector/pdata/ptrace"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+func requireRoundTrip(t *testing.T, records []model.Record) []Chunk {
+	t.Helper()
+	chunks := (&Encoder{}).Encode(records)
+	decoded, err := Decode(chunks)
+	require.NoError(t, err)
+	require.Len(t, decoded, len(records))
+	for i := range records {
+		require.Equal(t, records[i].Digest(), decoded[i].Digest(), "record %d", i)
+		require.Equal(t, records[i].Version, decoded[i].Version)
+		if records[i].IsLog {
+			require.Equal(t, records[i].Log.ObservedTimestamp(), decoded[i].Log.ObservedTimestamp())
+		}
+	}
+	return chunks
+}
+
+func recordsOf(t *testing.T, data []byte) []model.Record {
+	var records []model.Record
+	traces, err := (&ptrace.JSONUnmarshaler{}).UnmarshalTraces(data)
+	require.NoError(t, err)
+	for _, resource := range traces.ResourceSpans().All() {
+		records = append(records, model.SpanRecords(resource)...)
+	}
+	logs, err := (&plog.JSONUnmarshaler{}).UnmarshalLogs(data)
+	require.NoError(t, err)
+	for _, resource := range logs.ResourceLogs().All() {
+		records = append(records, model.LogRecords(resource)...)
+	}
+	return records
+}
+
+func TestTheCorpusComesBackExactly(t *testing.T) {
+	paths, err := filepath.Glob("../../../testdata/corpus/*/*s.json")
+	require.NoError(t, err)
+	require.NotEmpty(t, paths)
+	var records []model.Record
+	for _, path := range paths {
+		data, err := os.ReadFile(path)
+		require.NoError(t, err)
+		records = append(records, recordsOf(t, data)...)
+	}
+	for i := range records {
+		records[i].Version = model.Version(i / 7)
+	}
+	requireRoundTrip(t, records)
+}
+
+func TestEveryFieldComesBack(t *testing.T) {
+	const attributes = `"droppedAttributesCount":3,"attributes":[
+		{"key":"twice","value":{"intValue":"-5"}},{"key":"twice","value":{"intValue":"0"}},{"key":"","value":{}},
+		{"key":"b","value":{"boolValue":false}},{"key":"d","value":{"doubleValue":"NaN"}},{"key":"s","value":{"stringValue":""}},
+		{"key":"y","value":{"bytesValue":"AAEC"}},{"key":"none","value":{"arrayValue":{}}},
+		{"key":"m","value":{"kvlistValue":{"values":[{"key":"a","value":{"arrayValue":{"values":[{"boolValue":true},{}]}}}]}}}]`
+	const ids = `"traceId":"0102030405060708090a0b0c0d0e0f10","spanId":"0102030405060708","flags":769`
+	const origin = `"schemaUrl":"r","resource":{` + attributes + `}`
+	const scope = `"schemaUrl":"s","scope":{"name":"n","version":"v",` + attributes + `}`
+	records := recordsOf(t, []byte(`{"resourceSpans":[{`+origin+`,"scopeSpans":[{`+scope+`,"spans":[{`+ids+`,`+attributes+`,
+		"traceState":"a=b","parentSpanId":"0807060504030201","name":"x","kind":3,"startTimeUnixNano":"18446744073709551615","endTimeUnixNano":"1",
+		"droppedEventsCount":1,"droppedLinksCount":2,"status":{"code":2,"message":"m"},
+		"events":[{"name":"e","timeUnixNano":"7",`+attributes+`}],"links":[{"traceState":"c=d",`+ids+`,`+attributes+`}]}]}]}],
+		"resourceLogs":[{`+origin+`,"scopeLogs":[{`+scope+`,"logRecords":[{`+ids+`,`+attributes+`,"timeUnixNano":"5","observedTimeUnixNano":"4",
+		"severityNumber":9,"severityText":"INFO","eventName":"n","body":{"stringValue":"b"}}]}]}]}`))
+	require.Len(t, records, 2)
+	requireRoundTrip(t, records)
+}
+
+func spanWith(text string) []model.Record {
+	resource := ptrace.NewResourceSpans()
+	resource.ScopeSpans().AppendEmpty().Spans().AppendEmpty().Attributes().PutStr("value", text)
+	return model.SpanRecords(resource)
+}
+
+var long = strings.Repeat("long text ", 6)
+
+func TestOneTextIsSharedAcrossEncodings(t *testing.T) {
+	text := long + "\n\"é\" 😀"
+	js := string(model.AppendEscaped(nil, text, false))
+	python := string(model.AppendEscaped(nil, text, true))
+	nested := string(model.AppendEscaped(nil, `{"result": "`+python+`"}`, false))
+	for _, value := range []string{text, `[{"content":"` + js + `"}]`, `{"content": "` + python + `"}`, `{"content":"` + nested + `"}`} {
+		chunks := requireRoundTrip(t, spanWith(value))
+		assert.Equal(t, []string{text}, chunks[0].Strings[1:], value)
+	}
+}
+
+func FuzzText(f *testing.F) {
+	for _, odd := range []string{"", `\/`, `\u00E9`, `\ud800`, "\xff\x00", `\\`, `\`, `\u003c`, `{\"a\":\"` + long + `\"}`} {
+		f.Add(`{"a":"` + long + odd + `"}`)
+	}
+	f.Fuzz(func(t *testing.T, text string) { requireRoundTrip(t, spanWith(text)) })
+}
+
+// fill sets every field, so that one added to the model and not to the codec fails the test.
+func fill(value reflect.Value, random *rand.Rand) {
+	switch value.Kind() {
+	case reflect.Struct:
+		if value.Type().Name() == "SpanContent" || value.Type().Name() == "TraceContent" {
+			return
+		}
+		if known := value.FieldByName("Known"); known.IsValid() {
+			if known.SetBool(random.IntN(3) > 0); known.Bool() {
+				fill(value.FieldByName("Value"), random)
+			}
+			return
+		}
+		for i := range value.NumField() {
+			if name := value.Type().Field(i).Name; name != "Texts" && name != "Envelope" && name != "Project" {
+				fill(value.Field(i), random)
+			}
+		}
+	case reflect.Slice, reflect.Array:
+		if count := random.IntN(4); value.Kind() == reflect.Slice && count > 0 {
+			value.Set(reflect.MakeSlice(value.Type(), count, count))
+		}
+		for i := range value.Len() {
+			fill(value.Index(i), random)
+		}
+	case reflect.Map:
+		item := reflect.New(value.Type().Elem()).Elem()
+		fill(item, random)
+		value.Set(reflect.MakeMap(value.Type()))
+		value.SetMapIndex(reflect.ValueOf("key"), item)
+	case reflect.String:
+		value.SetString([]string{"", "same", fmt.Sprintf("%016x", random.Uint64()), fmt.Sprintf("%016X", random.Uint64())}[random.IntN(4)])
+	case reflect.Int64:
+		value.SetInt([]int64{0, 1, -1, math.MaxInt64, random.Int64()}[random.IntN(5)])
+	case reflect.Uint64, reflect.Uint8:
+		value.SetUint(random.Uint64())
+	case reflect.Float64:
+		value.SetFloat(random.Float64())
+	case reflect.Bool:
+		value.SetBool(random.IntN(2) == 0)
+	default:
+		panic("no rule for " + value.Type().String())
+	}
+}
+
+func TestSummariesKeepEveryLightField(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 300 {
+		var trace model.Trace
+		fill(reflect.ValueOf(&trace).Elem(), random)
+		data := MarshalSummary(&trace)
+		decoded, err := UnmarshalSummary(data)
+		require.NoError(t, err)
+		require.Equal(t, &trace, decoded)
+
+		_, err = UnmarshalSummary(data[:random.IntN(len(data))])
+		require.ErrorIs(t, err, ErrCorrupt)
+	}
+}
