@@ -159,9 +159,9 @@ func TestDiskUseStaysFlatUnderSteadyLoad(t *testing.T) {
 	for name, retention := range map[string]store.Retention{"by size": {MaxBytes: limit}, "by age": {Projects: map[string]time.Duration{project: 40 * time.Minute}}} {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t, limit/8, func(o *store.Options) { o.Retention = retention })
-			const traces = 400
+			const traces = 500
 			for trace := range traces {
-				f.put(span(trace, 0, noise(trace, 30_000)))
+				f.put(span(trace, 0, noise(trace, 10_000)))
 				if f.skip(time.Minute); trace%5 == 0 {
 					require.NoError(t, f.Maintain(t.Context()))
 				}

@@ -47,10 +47,10 @@ func Decode(chunks []Chunk) ([]model.Record, error) {
 			return nil, d.in.Err
 		}
 	}
-	return records, fill(records, spans, logs)
+	return records, parseInto(records, spans, logs)
 }
 
-func fill(records []model.Record, spanData, logData []byte) error {
+func parseInto(records []model.Record, spanData, logData []byte) error {
 	for _, data := range [][]byte{spanData, logData} {
 		closeField(data, 1+lengthSize)
 		closeField(data, 2*(1+lengthSize))
