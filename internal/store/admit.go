@@ -28,6 +28,9 @@ func DefaultLimits() Limits {
 // which bounds log records, patches and replacements.
 const recordsPerSpan = 10
 
+// RecordsPerTrace returns how many records of all kinds a trace may hold.
+func (l *Limits) RecordsPerTrace() int { return l.SpansPerTrace * recordsPerSpan }
+
 // ErrProjectRefused wraps the reason why a project cannot be made.
 var ErrProjectRefused = errors.New("project")
 
@@ -187,7 +190,7 @@ func (l *Limits) Fit(occupancy *Occupancy, records []model.Record, refusals *Ref
 		switch {
 		case !record.IsLog && occupancy.spans >= l.SpansPerTrace && !occupancy.Has(record):
 			refusals.Add(*refuse("trace_size", "trace %s: it is full, since limits::spans_per_trace is %d", record.TraceKey(), l.SpansPerTrace))
-		case occupancy.records >= l.SpansPerTrace*recordsPerSpan:
+		case occupancy.records >= l.RecordsPerTrace():
 			refusals.Add(*refuse("trace_size", "trace %s: it is full, with %d records for each of limits::spans_per_trace", record.TraceKey(), recordsPerSpan))
 		default:
 			occupancy.Add(record)

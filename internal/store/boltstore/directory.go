@@ -109,13 +109,13 @@ func (c *catalog) PutObject(_ context.Context, project, kind, id string, value [
 		if value == nil {
 			return tx.Bucket(bucketObjects).Delete(objectKey(project, kind, id))
 		}
-		return tx.Bucket(bucketObjects).Put(objectKey(project, kind, id), append(codec.AppendBytes(nil, id), value...))
+		return tx.Bucket(bucketObjects).Put(objectKey(project, kind, id), append(codec.AppendBytes(codec.AppendBytes(nil, kind), id), value...))
 	})
 }
 
-func decodeObject(stored []byte) (id string, value []byte) {
+func decodeObject(stored []byte) (kind, id string, value []byte) {
 	in := codec.NewReader(stored)
-	return string(in.Bytes()), bytes.Clone(in.Take(in.Len()))
+	return string(in.Bytes()), string(in.Bytes()), bytes.Clone(in.Take(in.Len()))
 }
 
 // Object implements store.Directory.
@@ -125,7 +125,7 @@ func (c *catalog) Object(_ context.Context, project, kind, id string) (value []b
 		if stored == nil {
 			return store.ErrNotFound
 		}
-		_, value = decodeObject(stored)
+		_, _, value = decodeObject(stored)
 		return nil
 	})
 	return value, err
@@ -137,9 +137,23 @@ func (c *catalog) Objects(_ context.Context, project, kind string) (map[string][
 	return objects, c.view(func(tx *bolt.Tx) error {
 		cursor := tx.Bucket(bucketObjects).Cursor()
 		for key, stored := cursor.Seek(group[:]); bytes.HasPrefix(key, group[:]); key, stored = cursor.Next() {
-			id, value := decodeObject(stored)
+			_, id, value := decodeObject(stored)
 			objects[id] = value
 		}
 		return nil
 	})
+}
+
+// ObjectKinds lists the kinds of object that a project has.
+func (c *catalog) ObjectKinds(project string) (kinds []string, err error) {
+	err = c.view(func(tx *bolt.Tx) error {
+		return tx.Bucket(bucketObjects).ForEach(func(key, stored []byte) error {
+			kind, _, _ := decodeObject(stored)
+			if group := hashKey(project, kind); bytes.HasPrefix(key, group[:]) && !slices.Contains(kinds, kind) {
+				kinds = append(kinds, kind)
+			}
+			return nil
+		})
+	})
+	return kinds, err
 }
