@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/tidwall/gjson"
 	"go.opentelemetry.io/collector/pdata/pcommon"
@@ -100,8 +101,14 @@ func readLangWatchMetrics(r *reading, _ string, value pcommon.Value) {
 	langWatchMetrics.offer(r, metrics)
 	if first(metrics, "tokensEstimated", "tokens_estimated").Bool() {
 		r.report.Call.Trust = model.TrustEstimate
-		r.warn("token_usage is the library's estimate")
+		r.warn(model.WarningEstimate)
 	}
+}
+
+// LangWatchEvaluator returns the evaluator id that LangWatch gives an evaluation which has only a name.
+func LangWatchEvaluator(name string) string {
+	words := strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
+	return "customeval_" + strings.Join(words, "_")
 }
 
 func readLangWatchEvaluation(r *reading, e *event) {
@@ -111,6 +118,7 @@ func readLangWatchEvaluation(r *reading, e *event) {
 		Name: fields.get("name").String(), Value: numberOf(fields.get("score")), Label: fields.get("label").String(),
 		Explanation: fields.get("details").String(), Evaluator: fields.get("evaluator_id").String(), Status: fields.get("status").String(),
 	}
+	score.Evaluator = cmp.Or(score.Evaluator, LangWatchEvaluator(score.Name))
 	if passed := fields.get("passed"); passed.IsBool() {
 		score.Passed = model.Some(passed.Bool())
 	}

@@ -46,7 +46,7 @@ func contentOf(raw json.RawMessage) json.RawMessage {
 	if documents == nil {
 		return raw
 	}
-	return wire.Documents(documents)
+	return model.DocumentsJSON(documents)
 }
 
 // inputOf returns an input in the shape that a type of record requires.

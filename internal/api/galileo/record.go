@@ -196,7 +196,7 @@ func putNumber(attributes pcommon.Map, key string, number model.Opt[int64]) {
 
 // restore undoes add, as far as the reader may see the attributes.
 func (r *record) restore(s *model.Span, level levelAttrs) {
-	attributes := gjson.ParseBytes(s.Attributes).Map()
+	attributes := wire.Sent(s)
 	// What masking has made unreadable is left out.
 	_ = json.Unmarshal([]byte(attributes[attrVerbatim].Str), &r.verbatim)
 	r.DatasetMetadata = stringsOf(r.DatasetMetadata)

@@ -62,10 +62,6 @@ func (g *rendering) traceRecord() *record {
 		r.restore(root, traceAttrs)
 		feedback = g.feedback[root.ID]
 	}
-	if e := t.Envelope; e != nil && e.StartedAt != 0 {
-		r.CreatedAt = e.StartedAt.String()
-		putMetric(&r.Metrics, metricDuration, since(e.StartedAt, e.EndedAt))
-	}
 	r.putFeedback(feedback, func(model.Note) bool { return true })
 	g.putContent(r, t.Input, t.Output, t.Expected)
 	return r

@@ -2,6 +2,7 @@ package langwatch
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
 	"net/http"
 	"slices"
@@ -99,9 +100,9 @@ func errNoAnnotation(id string) error {
 
 func listAnnotations(w http.ResponseWriter, r *http.Request, view *api.View) error {
 	search := query.Search{Selection: query.Selection{Filter: isPositive("annotation_count")}}
-	return streamList(w, "data", view.All(r.Context(), query.Traces, search), func(t *model.Trace) ([]byte, error) {
+	return streamList(w, "data", view.All(r.Context(), query.Traces, search), func(t *model.Trace) json.RawMessage {
 		list := wire.JSON(annotationsOf(view, t))
-		return list[1 : len(list)-1], nil
+		return list[1 : len(list)-1]
 	})
 }
 

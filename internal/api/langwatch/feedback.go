@@ -4,13 +4,12 @@ import (
 	"cmp"
 	"maps"
 	"net/http"
-	"strings"
-	"unicode"
 
 	"github.com/tidwall/gjson"
 
 	"github.com/llmtrace/llmtrace/internal/api"
 	"github.com/llmtrace/llmtrace/internal/api/wire"
+	"github.com/llmtrace/llmtrace/internal/convention"
 	"github.com/llmtrace/llmtrace/internal/model"
 )
 
@@ -90,7 +89,7 @@ func (e *evaluation) add(parcel *api.Parcel, traceID, path string) error {
 	times := e.Timestamps
 	score := model.Score{
 		Note: model.Note{ID: cmp.Or(e.ID, wire.ContentID(wire.JSON(e), traceID)), CreatedAt: timeOf(cmp.Or(times.FinishedAt, times.StartedAt, times.InsertedAt))},
-		Name: cmp.Or(e.Name, e.EvaluatorID), Evaluator: cmp.Or(e.EvaluatorID, "customeval_"+snakeCase(e.Name)),
+		Name: cmp.Or(e.Name, e.EvaluatorID), Evaluator: cmp.Or(e.EvaluatorID, convention.LangWatchEvaluator(e.Name)),
 		Value: e.Score, Label: e.Label, Passed: e.Passed, Explanation: e.Details, Status: e.Status,
 	}
 	if e.Type != "" {
@@ -107,10 +106,6 @@ func (e *evaluation) add(parcel *api.Parcel, traceID, path string) error {
 		score.Status = ""
 	}
 	return model.PutFeedback(parcel.Log(model.Target{TraceID: traceID, SpanID: e.SpanID}), score)
-}
-
-func snakeCase(name string) string {
-	return strings.Join(strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }), "_")
 }
 
 type event struct {

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/wire"
 	"github.com/llmtrace/llmtrace/internal/model"
 	"github.com/llmtrace/llmtrace/internal/query"
 	"github.com/llmtrace/llmtrace/internal/store"
@@ -45,11 +46,7 @@ func getTrace(w http.ResponseWriter, r *http.Request, view *api.View) error {
 	}
 	llmMode := r.URL.Query().Get("llmMode")
 	form := renderer{view: view, baseURL: api.BaseURL(r), spans: true, tree: true, digest: wantsDigest(format, llmMode == "true" || llmMode == "1")}
-	data, err := form.encode(t)
-	if err != nil {
-		return err
-	}
-	return api.WriteJSON(w, http.StatusOK, json.RawMessage(data))
+	return api.WriteJSON(w, http.StatusOK, form.encode(t))
 }
 
 func idsWithPrefix(ctx context.Context, view *api.View, prefix string) ([]string, error) {
@@ -75,22 +72,15 @@ func getThread(w http.ResponseWriter, r *http.Request, view *api.View) error {
 }
 
 // streamList answers with an object that has one array. Encode gives a trace's items, joined by commas.
-func streamList(w http.ResponseWriter, name string, rows iter.Seq2[query.Row, error], encode func(*model.Trace) ([]byte, error)) error {
-	w.Header().Set("Content-Type", "application/json")
-	pending, separator := `{"`+name+`":[`, ""
+func streamList(w http.ResponseWriter, name string, rows iter.Seq2[query.Row, error], encode func(*model.Trace) json.RawMessage) error {
+	list := wire.NewListReply(w, `{"`+name+`":`)
 	for row, err := range rows {
+		if err == nil {
+			err = list.Add(encode(row.Trace))
+		}
 		if err != nil {
 			return err
 		}
-		data, err := encode(row.Trace)
-		if err != nil {
-			return err
-		}
-		if _, err := w.Write(append([]byte(pending+separator), data...)); err != nil {
-			return err
-		}
-		pending, separator = "", ","
 	}
-	_, err := w.Write([]byte(pending + "]}\n"))
-	return err
+	return list.Close("}")
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/wire"
 	"github.com/llmtrace/llmtrace/internal/model"
 )
 
@@ -176,17 +177,13 @@ func closeWith(out []byte, bracket byte) []byte {
 }
 
 // projector returns a function that encodes the selected columns of a trace.
-func (s selection) projector(view *api.View) func(*model.Trace) ([]byte, error) {
+func (s selection) projector(view *api.View) func(*model.Trace) json.RawMessage {
 	var root pick
 	for _, c := range s {
 		root.add(c.steps)
 	}
-	return func(t *model.Trace) ([]byte, error) {
-		data, err := json.Marshal(tableRowOf(t, view))
-		if err != nil {
-			return nil, fmt.Errorf("encode trace %s: %w", t.ID, err)
-		}
-		return root.appendFrom(nil, gjson.ParseBytes(data)), nil
+	return func(t *model.Trace) json.RawMessage {
+		return root.appendFrom(nil, gjson.ParseBytes(wire.JSON(tableRowOf(t, view))))
 	}
 }
 

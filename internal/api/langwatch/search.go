@@ -1,7 +1,6 @@
 package langwatch
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/base64"
@@ -74,7 +73,7 @@ type plan struct {
 	byUpdate  bool
 	endMillis int64
 	scroll    scroll
-	row       func(*model.Trace) ([]byte, error)
+	row       func(*model.Trace) json.RawMessage
 	schema    *schema
 }
 
@@ -213,8 +212,7 @@ func (p *plan) run(ctx context.Context, w http.ResponseWriter, view *api.View) e
 		paging.UpdatedThrough = model.Some(min(p.endMillis, millis(p.scroll.Through)))
 	}
 	p.Filter = p.filters
-	out := bytes.NewBufferString(`{"traces":[`)
-	w.Header().Set("Content-Type", "application/json")
+	list := wire.NewListReply(w, `{"traces":`)
 	for sent := 0; ; {
 		p.Limit, p.Count = p.scroll.PageSize-sent, sent == 0
 		if p.Detail == model.Full {
@@ -227,17 +225,16 @@ func (p *plan) run(ctx context.Context, w http.ResponseWriter, view *api.View) e
 		if p.Count {
 			paging.TotalHits = page.Total
 		}
-		if err := p.encodeRows(out, page.Rows, sent); err != nil {
-			return err
+		for _, row := range page.Rows {
+			if err := list.Add(p.row(row.Trace)); err != nil {
+				return err
+			}
 		}
 		if sent += len(page.Rows); sent == p.scroll.PageSize {
 			paging.ScrollID = p.scrollAfter(page.Rows[len(page.Rows)-1])
 		}
 		if paging.ScrollID != "" || page.Next == nil {
-			return p.finish(w, out, paging)
-		}
-		if _, err := out.WriteTo(w); err != nil {
-			return err
+			return list.Close(p.closing(paging))
 		}
 		p.After = page.Next
 	}
@@ -257,34 +254,16 @@ func (p *plan) freeze(ctx context.Context, view *api.View) error {
 	return nil
 }
 
-func (p *plan) encodeRows(out *bytes.Buffer, rows []query.Row, sent int) error {
-	for i, row := range rows {
-		data, err := p.row(row.Trace)
-		if err != nil {
-			return err
-		}
-		if sent+i > 0 {
-			out.WriteByte(',')
-		}
-		out.Write(data)
-	}
-	return nil
-}
-
 func (p *plan) scrollAfter(last query.Row) string {
 	position := p.Sort.PositionOf(last)
 	p.scroll.Cursor = p.Sort.Cursor(&position)
 	return base64.RawURLEncoding.EncodeToString(wire.JSON(p.scroll))
 }
 
-func (p *plan) finish(w http.ResponseWriter, out *bytes.Buffer, paging pagination) error {
-	out.WriteString(`],"pagination":`)
-	out.Write(wire.JSON(paging))
+func (p *plan) closing(paging pagination) string {
+	rest := `,"pagination":` + string(wire.JSON(paging))
 	if p.schema != nil {
-		out.WriteString(`,"schema":`)
-		out.Write(wire.JSON(p.schema))
+		rest += `,"schema":` + string(wire.JSON(p.schema))
 	}
-	out.WriteString("}\n")
-	_, err := out.WriteTo(w)
-	return err
+	return rest + "}"
 }

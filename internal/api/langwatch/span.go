@@ -3,6 +3,7 @@ package langwatch
 import (
 	"cmp"
 	"encoding/json"
+	"slices"
 	"strings"
 
 	"github.com/tidwall/gjson"
@@ -19,8 +20,7 @@ const (
 	attrInputType  = "langwatch.collector.input_type"
 	attrOutputType = "langwatch.collector.output_type"
 	attrStack      = "exception.stacktrace"
-	// keyEstimated, in a span's metadata, says that its sender guessed its token counts.
-	keyEstimated = "tokens_estimated"
+	attrMetrics    = "langwatch.metrics"
 )
 
 var typeOfKind = map[model.Kind]string{
@@ -112,12 +112,11 @@ func (t *tokens) usage() model.Usage {
 }
 
 func isEstimated(s *model.Span) bool {
-	flag, _ := s.Metadata.Get(keyEstimated)
-	return s.Counted && flag == "true"
+	return s.Counted && slices.Contains(s.Warnings, model.WarningEstimate)
 }
 
 func spanOf(t *model.Trace, s *model.Span) span {
-	attributes := gjson.ParseBytes(s.Attributes).Map()
+	attributes := wire.Sent(s)
 	usage, cost := wire.Counted(s)
 	started := cmp.Or(s.StartedAt, t.OccurredAt())
 	out := span{
@@ -248,9 +247,6 @@ func (s *span) add(parcel *api.Parcel, traceID string, about *traceMetadata) {
 	if out.Kind == model.KindTool {
 		out.ToolName = s.Name
 	}
-	if s.Metrics.Estimated.Value {
-		out.Metadata = wire.JSON(map[string]bool{keyEstimated: true})
-	}
 	if s.Error != nil && (s.Error.HasError || s.Error.Message != "") {
 		out.Status, out.Error, stack = model.SpanError, s.Error.Message, strings.Join(s.Error.Stacktrace, "\n")
 	}
@@ -259,6 +255,9 @@ func (s *span) add(parcel *api.Parcel, traceID string, about *traceMetadata) {
 	wire.PutText(attributes, attrInputType, inputType)
 	wire.PutText(attributes, attrOutputType, outputType)
 	wire.PutText(attributes, attrStack, stack)
+	if s.Metrics.Estimated.Value {
+		attributes.PutStr(attrMetrics, `{"tokens_estimated":true}`)
+	}
 	if len(s.Contexts) > 0 {
 		wire.PutJSON(attributes, attrContexts, wire.JSON(s.Contexts))
 	}
@@ -269,5 +268,5 @@ func documentsOf(contexts []ragContext) json.RawMessage {
 	for i, c := range contexts {
 		documents[i] = model.Document{ID: c.DocumentID, Content: gjson.ParseBytes(c.Content).String()}
 	}
-	return wire.Documents(documents)
+	return model.DocumentsJSON(documents)
 }

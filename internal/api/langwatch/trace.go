@@ -76,13 +76,13 @@ func wantsDigest(format string, llmMode bool) bool {
 	return format == "digest" || (format == "" && llmMode)
 }
 
-func (r renderer) encode(t *model.Trace) ([]byte, error) {
+func (r renderer) encode(t *model.Trace) json.RawMessage {
 	head := overview{
 		TraceID: t.ID, Metadata: metadataOf(t), Timestamps: timestampsOf(t), Input: textOf(t.Input), Output: textOf(t.Output), Error: traceFailure(t),
-		PlatformURL: fmt.Sprintf("%s/ui/projects/%s/traces/%s", r.baseURL, url.PathEscape(r.view.Project.Name), url.PathEscape(t.ID)),
+		PlatformURL: fmt.Sprintf("%s/ui/traces/%s?project=%s", r.baseURL, t.Key, url.QueryEscape(r.view.Project.Name)),
 	}
 	if r.digest {
-		return json.Marshal(digest{head, outline(t, true), evaluationsOf(t)})
+		return wire.JSON(digest{head, outline(t, true), evaluationsOf(t)})
 	}
 	out := trace{
 		overview: head, ProjectID: r.view.Project.ID, Expected: textOf(t.Expected), Metrics: metricsOf(t),
@@ -100,7 +100,7 @@ func (r renderer) encode(t *model.Trace) ([]byte, error) {
 	if r.tree {
 		out.ASCIITree = new(outline(t, false))
 	}
-	return json.Marshal(out)
+	return wire.JSON(out)
 }
 
 func textOf(value json.RawMessage) *text {

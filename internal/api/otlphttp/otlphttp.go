@@ -9,12 +9,10 @@ import (
 
 	"go.opentelemetry.io/collector/pdata/plog/plogotlp"
 	"go.opentelemetry.io/collector/pdata/ptrace/ptraceotlp"
-	rpcstatus "google.golang.org/genproto/googleapis/rpc/status"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/llmtrace/llmtrace/internal/access"
 	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/server"
 )
 
 const (
@@ -43,7 +41,7 @@ func Writes(intake *api.Intake) []api.Route {
 			api.Route{Pattern: "POST " + prefix + "/v1/metrics", Needs: access.Ingest, Handle: refuseMetrics},
 		)
 	}
-	return api.WithFail(fail, routes...)
+	return api.WithFail(server.FailOTLP, routes...)
 }
 
 type handler struct{ intake *api.Intake }
@@ -125,28 +123,4 @@ func write(w http.ResponseWriter, r *http.Request, reply message) error {
 	w.Header().Set("Content-Type", mediaType(r))
 	_, err = w.Write(data)
 	return err
-}
-
-var rpcCodes = map[int]codes.Code{
-	http.StatusUnauthorized:        codes.Unauthenticated,
-	http.StatusForbidden:           codes.PermissionDenied,
-	http.StatusTooManyRequests:     codes.ResourceExhausted,
-	http.StatusInternalServerError: codes.Internal,
-	http.StatusServiceUnavailable:  codes.Unavailable,
-}
-
-// fail writes a google.rpc.Status in the encoding of the request, as OTLP prescribes.
-func fail(w http.ResponseWriter, r *http.Request, failure *api.Error) {
-	code, known := rpcCodes[failure.Status]
-	if !known {
-		code = codes.InvalidArgument
-	}
-	status := &rpcstatus.Status{Code: int32(code), Message: failure.Error()}
-	if data, err := proto.Marshal(status); err == nil && mediaType(r) == protobufType {
-		w.Header().Set("Content-Type", protobufType)
-		w.WriteHeader(failure.Status)
-		_, _ = w.Write(data)
-		return
-	}
-	_ = api.WriteJSON(w, failure.Status, status)
 }

@@ -17,12 +17,12 @@ func (g *Gate) WrapOTLP(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		out := &reply{ResponseWriter: w}
 		if err := g.checkOrigin(out, r); err != nil {
-			failOTLP(out, r, api.AsError(err))
+			FailOTLP(out, r, api.AsError(err))
 			return
 		}
 		release, err := g.admit(r)
 		if err != nil {
-			failOTLP(out, r, api.AsError(err))
+			FailOTLP(out, r, api.AsError(err))
 			return
 		}
 		defer release()
@@ -30,14 +30,20 @@ func (g *Gate) WrapOTLP(next http.Handler) http.Handler {
 	})
 }
 
-// failOTLP answers with a Status message in the request's encoding, as OTLP asks.
-func failOTLP(w http.ResponseWriter, r *http.Request, failure *api.Error) {
+// FailOTLP answers with a Status message in the request's encoding, as OTLP asks.
+func FailOTLP(w http.ResponseWriter, r *http.Request, failure *api.Error) {
 	code := codes.InvalidArgument
 	switch failure.Status {
 	case http.StatusTooManyRequests:
 		code = codes.ResourceExhausted
 	case http.StatusForbidden:
 		code = codes.PermissionDenied
+	case http.StatusUnauthorized:
+		code = codes.Unauthenticated
+	case http.StatusServiceUnavailable:
+		code = codes.Unavailable
+	case http.StatusInternalServerError:
+		code = codes.Internal
 	}
 	contentType, marshal := "application/json", protojson.Marshal
 	if strings.Contains(r.Header.Get("Content-Type"), "protobuf") {

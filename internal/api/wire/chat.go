@@ -63,23 +63,9 @@ func FromChat(value gjson.Result, role string) json.RawMessage {
 	if messages == nil {
 		return nil
 	}
-	return JSON(map[string][]model.Message{"messages": messages})
+	return model.MessagesJSON(messages)
 }
 
 func toolCallOf(id string, function gjson.Result) model.ToolCall {
 	return model.ToolCall{ID: id, Name: function.Get("name").Str, Arguments: AttributeJSON(function.Get("arguments"))}
-}
-
-// Documents returns a retriever's output.
-func Documents(documents []model.Document) json.RawMessage {
-	return JSON(map[string][]model.Document{"documents": documents})
-}
-
-// ChatMessages returns the messages of an input or output in the chat completions shape, or nil if it holds other data.
-func ChatMessages(value json.RawMessage) []ChatMessage {
-	var messages []ChatMessage
-	for _, message := range model.MessagesOf(value) {
-		messages = append(messages, ToChat(&message))
-	}
-	return messages
 }
