@@ -7,6 +7,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/llmtrace/llmtrace/internal/api/wire"
 	"github.com/llmtrace/llmtrace/internal/model"
 )
 
@@ -19,9 +20,17 @@ type cut struct{ characters, items, keys, depth int }
 // cuts goes from mild to harsh.
 var cuts = []cut{{8000, 200, 200, 20}, {2000, 50, 100, 12}, {500, 20, 60, 8}, {200, 8, 50, 6}, {100, 4, 40, 3}, {64, 2, 40, 1}}
 
+// encode leaves <, > and & as they are, which costs a model fewer tokens.
+func encode[T any](value T) (json.RawMessage, error) {
+	if data := wire.JSON(value); data != nil {
+		return data, nil
+	}
+	return nil, fmt.Errorf("a %T cannot be written as JSON", value)
+}
+
 // fit returns value as JSON of at most about size bytes, marking what it left out.
 func fit[T any](value T, size int) (json.RawMessage, error) {
-	data, err := json.Marshal(value)
+	data, err := encode(value)
 	if err != nil || len(data) <= size {
 		return data, err
 	}

@@ -4,7 +4,6 @@ package mcp
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -64,7 +63,7 @@ func addTool[In, Out any](server *sdk.Server, name, description string, run func
 		if err != nil {
 			return nil, nil, api.AsError(err)
 		}
-		data, err := json.Marshal(output)
-		return &sdk.CallToolResult{Content: []sdk.Content{&sdk.TextContent{Text: string(data)}}, StructuredContent: json.RawMessage(data)}, nil, err
+		data, err := encode(output)
+		return &sdk.CallToolResult{Content: []sdk.Content{&sdk.TextContent{Text: string(data)}}, StructuredContent: data}, nil, err
 	})
 }

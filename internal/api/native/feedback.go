@@ -1,13 +1,12 @@
 package native
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
 	"net/http"
 	"slices"
 
 	"github.com/google/uuid"
+	"go.opentelemetry.io/collector/pdata/plog"
 
 	"github.com/llmtrace/llmtrace/internal/access"
 	"github.com/llmtrace/llmtrace/internal/api"
@@ -112,13 +111,13 @@ func (f feedback[T]) repeats(view *api.View, item, old T) bool {
 	if note.CreatedAt == 0 {
 		note.CreatedAt = oldNote.CreatedAt
 	}
-	return sameJSON(item, old) && sameJSON(old, f.redacted(view, old))
+	return same(item, old) && same(old, f.redacted(view, old))
 }
 
-func sameJSON[T model.Item](a, b T) bool {
-	first, firstErr := json.Marshal(a)
-	second, secondErr := json.Marshal(b)
-	return firstErr == nil && secondErr == nil && bytes.Equal(first, second)
+// same compares items as they are stored, where the spelling of their JSON is gone.
+func same[T model.Item](a, b T) bool {
+	first, second := plog.NewLogRecord(), plog.NewLogRecord()
+	return errors.Join(model.PutFeedback(first, a), model.PutFeedback(second, b)) == nil && first.Attributes().Equal(second.Attributes())
 }
 
 // edit replaces the fields that the body names and keeps the others, hidden ones too.
@@ -154,7 +153,7 @@ func (f feedback[T]) amend(r *http.Request, view *api.View, body fields) (T, err
 	if err := f.check(&item); err != nil {
 		return old, err
 	}
-	if sameJSON(item, f.redacted(view, old)) && sameJSON(item, old) {
+	if same(item, f.redacted(view, old)) && same(item, old) {
 		return old, nil
 	}
 	return item, f.put(r, view, item)

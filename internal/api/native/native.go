@@ -5,6 +5,7 @@ package native
 import (
 	"maps"
 	"net/http"
+	"net/url"
 	"reflect"
 	"slices"
 	"sync"
@@ -63,11 +64,15 @@ func (o operation) serve(w http.ResponseWriter, r *http.Request) error {
 	if r.URL.RawQuery == "" {
 		return o.handle(w, r)
 	}
+	given, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return api.Errorf(http.StatusBadRequest, "query", "%v", err)
+	}
 	var known []string
 	for _, parameter := range o.parameters {
 		known = append(known, parameter.name)
 	}
-	for _, name := range slices.Sorted(maps.Keys(r.URL.Query())) {
+	for _, name := range slices.Sorted(maps.Keys(given)) {
 		if !slices.Contains(known, name) {
 			return unknown("query parameter", name, known)
 		}
