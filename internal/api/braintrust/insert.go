@@ -49,6 +49,9 @@ func parseEvents(list string, items []json.RawMessage) (events []*event, faults 
 }
 
 func (wr writer) send(r *http.Request, project string, events []*event) error {
+	if err := wr.keepPlaces(r.Context(), project, events); err != nil {
+		return err
+	}
 	parcel := api.NewParcel(scope)
 	addEvents(parcel, events)
 	return wr.Send(r.Context(), project, parcel)

@@ -53,6 +53,8 @@ const (
 	metricFirstToken = "time_to_first_token"
 	// kindAttribute, among span_attributes, keeps a kind that the row's type does not imply.
 	kindAttribute = "kind"
+	// duplicateAttribute names the span that is counted for the call that this one also reports.
+	duplicateAttribute = "duplicate_of"
 )
 
 func tokenMetrics(usage *model.Usage) map[string]*model.Opt[int64] {
@@ -131,6 +133,10 @@ func readSpanAttributes(attributes wire.Object, span *wire.Span) {
 	if spanType := attributes.Get("type").Str; spanType != "" {
 		span.Kind = cmp.Or(wire.KindNamed(attributes.Get(kindAttribute).Str), kindOfType[spanType], model.KindOther)
 	}
+	if attributes.Get(duplicateAttribute).Str != "" {
+		// Without its tokens it could not be told from another call.
+		span.Kind = model.KindChain
+	}
 	if span.Kind == model.KindTool {
 		span.ToolName = span.Name
 	}
@@ -139,6 +145,7 @@ func readSpanAttributes(attributes wire.Object, span *wire.Span) {
 func spanAttributesOf(span *model.Span) wire.Object {
 	spanType := cmp.Or(typeOfKind[span.Kind], "function")
 	attributes := wire.Object{"name": wire.JSON(span.Name), "type": wire.JSON(spanType)}
+	wire.Set(attributes, duplicateAttribute, wire.RepeatedCall(span))
 	if span.Kind != cmp.Or(kindOfType[spanType], model.KindOther) {
 		wire.Set(attributes, kindAttribute, span.Kind)
 	}

@@ -73,7 +73,8 @@ func addSentFields(row wire.Object, span *model.Span, sent wire.Attributes) {
 }
 
 func (m *rowMaker) addMappedFields(row wire.Object, span *model.Span, sent wire.Attributes) {
-	content, metadata := span.SpanContent, metadataOf(span)
+	content, metadata := span.SpanContent, wire.ObjectOf(span.Parameters)
+	maps.Copy(metadata, wire.MetadataOf(span.Metadata))
 	if span == m.root {
 		content = wire.RootContent(m.trace, span)
 		m.addTraceFields(row, metadata)
@@ -81,6 +82,7 @@ func (m *rowMaker) addMappedFields(row wire.Object, span *model.Span, sent wire.
 		row["span_parents"] = wire.JSON([]string{parent})
 	}
 	row["input"], row["output"], row["expected"] = chatOrData(content.Input), chatOrData(content.Output), content.Expected
+	addModel(metadata, span)
 	row["metadata"] = wire.JSON(metadata)
 	if span.Status == model.SpanError {
 		row["error"] = wire.JSON(cmp.Or(span.Error, "error"))
@@ -114,15 +116,12 @@ func (m *rowMaker) addTraceFields(row, metadata wire.Object) {
 	}
 }
 
-func metadataOf(span *model.Span) wire.Object {
-	metadata := wire.ObjectOf(span.Parameters)
-	maps.Copy(metadata, wire.MetadataOf(span.Metadata))
+func addModel(metadata wire.Object, span *model.Span) {
 	if metadata.Get("model").Type != gjson.String {
 		delete(metadata, "model")
 	}
 	wire.Set(metadata, "model", span.Model)
 	wire.Set(metadata, "provider", span.Provider)
-	return metadata
 }
 
 // chatOrData returns messages as a bare array, which is how Braintrust holds a chat.

@@ -76,7 +76,7 @@ func (rd reader) get(w http.ResponseWriter, r *http.Request) error {
 	}
 	shown := shownTrace{summary: summaryOf(view, trace), ProjectID: view.Project.ID, Spans: make([]shownSpan, len(trace.Spans))}
 	shown.content = content{Input: trace.Input, Output: trace.Output, Metadata: wire.MetadataOf(trace.Metadata)}
-	if trace.Envelope != nil {
+	if isOurs(trace) {
 		shown.preferSent(wire.Sent(trace.Envelope))
 	}
 	for i := range trace.Spans {
@@ -122,7 +122,7 @@ func spanOf(trace *model.Trace, span *model.Span) shownSpan {
 		Parameters: objectOrNull(wire.ObjectOf(span.Parameters)),
 	}
 	sent := wire.Sent(span)
-	if trace.RootID == envelopeID(trace.ID) {
+	if isOurs(trace) {
 		shown.preferSent(sent)
 	}
 	if span.Counted {

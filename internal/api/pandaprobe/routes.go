@@ -63,14 +63,14 @@ func fail(w http.ResponseWriter, _ *http.Request, failure *api.Error) {
 const otlpSpanPrefix = "6f746c70-0000-4000-"
 
 func shownTraceID(trace *model.Trace) string {
-	if trace.ID == trace.Key.String() && trace.RootID != envelopeID(trace.ID) {
+	if trace.ID == trace.Key.String() {
 		return uuid.UUID(trace.Key).String()
 	}
 	return trace.ID
 }
 
 func shownSpanID(trace *model.Trace, id string) string {
-	if id == model.SpanKeyOf(id).String() && trace.RootID != envelopeID(trace.ID) {
+	if id == model.SpanKeyOf(id).String() && !isOurs(trace) {
 		return otlpSpanPrefix + id[:4] + "-" + id[4:]
 	}
 	return id
@@ -82,6 +82,11 @@ func storedSpanID(id string) string {
 		return rest[:4] + rest[5:]
 	}
 	return id
+}
+
+// isOurs reports whether a trace, read in full, was written through this API.
+func isOurs(trace *model.Trace) bool {
+	return trace.Envelope != nil && trace.Envelope.ID == envelopeID(trace.ID)
 }
 
 func envelopeID(traceID string) string {

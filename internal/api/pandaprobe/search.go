@@ -21,7 +21,7 @@ var sortFields = map[string]string{
 }
 
 // known leaves out a trace of which only a patch or feedback has come.
-var known = query.Or{wire.Started, query.Where(query.TracePath("root_span_id"), query.Exists)}
+var known = query.Or{wire.Started, query.Where(query.TracePath("name"), query.Exists)}
 
 func parseSearch(params url.Values) (query.Search, error) {
 	search := query.Search{Limit: defaultLimit, Count: true}

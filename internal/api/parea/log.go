@@ -20,8 +20,9 @@ type traceLog struct {
 	Name          string            `json:"trace_name"`
 	Status        model.Opt[string] `json:"status"`
 	Error         model.Opt[string] `json:"error"`
-	// Kind is ours. It lets a saved reply come back with the same kinds.
-	Kind string `json:"span_kind"`
+	// Kind and DuplicateOf are ours. They let a saved reply come back with the same kinds and calls.
+	Kind        string `json:"span_kind"`
+	DuplicateOf string `json:"duplicate_of,omitempty"`
 
 	Start      string             `json:"start_timestamp"`
 	End        model.Opt[string]  `json:"end_timestamp"`

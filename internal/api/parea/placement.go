@@ -10,7 +10,9 @@ import (
 
 	"github.com/llmtrace/llmtrace/internal/access"
 	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/wire"
 	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/query"
 	"github.com/llmtrace/llmtrace/internal/store"
 )
 
@@ -61,5 +63,5 @@ func holds(ctx context.Context, traces store.Reader, project string, log model.T
 	if errors.Is(err, store.ErrNotFound) {
 		return false, nil
 	}
-	return err == nil && (trace.SpanCount > 0 || trace.RootID != ""), err
+	return err == nil && wire.Started.Matches(query.Row{Trace: trace}), err
 }

@@ -20,6 +20,7 @@ type logTree struct {
 	feedback map[string]*model.Feedback
 	// nodes holds them all, in order of execution.
 	nodes []*wire.Node
+	byID  map[string]*wire.Node
 }
 
 // treeOf returns nil for a trace that has no spans.
@@ -36,8 +37,9 @@ func treeOf(project model.Project, trace *model.Trace) *logTree {
 	slices.SortFunc(t.nodes[1:], func(a, b *wire.Node) int {
 		return cmp.Or(cmp.Compare(a.Span.StartedAt, b.Span.StartedAt), cmp.Compare(a.Depth, b.Depth), cmp.Compare(a.Order, b.Order))
 	})
+	t.byID = make(map[string]*wire.Node, len(t.nodes))
 	for i, node := range t.nodes {
-		node.Order = i
+		node.Order, t.byID[node.Span.ID] = i, node
 	}
 	return t
 }
@@ -101,6 +103,9 @@ func (t *logTree) log(node *wire.Node) *traceLog {
 		Metadata: wire.MetadataOf(span.Metadata), kept: keptOf(sent), Children: []string{}, ChildrenLogs: []*traceLog{},
 	}
 	log.ExecutionOrder = log.ExecutionOrder.Or(model.Some(node.Order))
+	if counted := t.byID[wire.RepeatedCall(span)]; counted != nil {
+		log.DuplicateOf = t.id(counted)
+	}
 	if span.EndedAt != 0 {
 		log.End = model.Some(span.EndedAt.String())
 	}

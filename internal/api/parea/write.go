@@ -20,11 +20,11 @@ import (
 func parseLog(data []byte) (*traceLog, error) {
 	var sent struct {
 		traceLog
-		ChildrenLogs skipped `json:"children_logs"`
-		Experiment   string  `json:"experiment_uuid"`
+		ChildrenLogs json.RawMessage `json:"children_logs"`
+		Experiment   string          `json:"experiment_uuid"`
 	}
 	if err := wire.Decode(data, &sent); err != nil {
-		return nil, withoutEmbedding(err)
+		return nil, err
 	}
 	switch rate := sent.LogSampleRate.Value; {
 	case sent.Experiment != "":
@@ -50,6 +50,10 @@ func (l *traceLog) describe() (*wire.Span, error) {
 	}
 	if len(l.Configuration.Messages) > 0 {
 		span.Input = l.Configuration.chat()
+	}
+	if l.DuplicateOf != "" {
+		// Without its tokens it could not be told from another call.
+		span.Kind = model.KindChain
 	}
 	l.describeSpending(span)
 	return span, cmp.Or(l.describeTimes(span), l.describeScores(span))

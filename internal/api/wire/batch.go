@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"reflect"
 	"strings"
 
 	"github.com/llmtrace/llmtrace/internal/api"
@@ -19,7 +20,23 @@ func Invalid(field, format string, args ...any) error {
 }
 
 // Decode reads JSON into target. Its error names the field that is wrong.
-func Decode[T any](data []byte, target *T) error { return api.BodyError(json.Unmarshal(data, target)) }
+func Decode[T any](data []byte, target *T) error {
+	err := json.Unmarshal(data, target)
+	if wrongType, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		wrongType.Field = withoutEmbedding(reflect.TypeFor[T](), wrongType.Field)
+	}
+	return api.BodyError(err)
+}
+
+// withoutEmbedding takes the names of embedded Go types off the front of a field's path.
+func withoutEmbedding(t reflect.Type, path string) string {
+	if name, rest, _ := strings.Cut(path, "."); t.Kind() == reflect.Struct {
+		if field, ok := t.FieldByName(name); ok && field.Anonymous {
+			return withoutEmbedding(field.Type, rest)
+		}
+	}
+	return path
+}
 
 // Within says that an error concerns something inside the part of a request at path.
 func Within(path string, err error) error {

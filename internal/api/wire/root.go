@@ -26,3 +26,20 @@ func RootContent(trace *model.Trace, root *model.Span) model.SpanContent {
 	content.Expected = either(root.Expected, trace.Expected)
 	return content
 }
+
+// RepeatedCall returns, for a model call that is not counted, the id of the span that is counted in its place.
+func RepeatedCall(span *model.Span) string {
+	if span.Kind != model.KindLLM && span.Kind != model.KindEmbedding {
+		return ""
+	}
+	return span.DuplicateOf
+}
+
+// ChatMessages returns the messages of an input or output in the chat completions shape, or nil if it holds other data.
+func ChatMessages(value json.RawMessage) []ChatMessage {
+	var messages []ChatMessage
+	for _, message := range model.MessagesOf(value) {
+		messages = append(messages, ToChat(&message))
+	}
+	return messages
+}

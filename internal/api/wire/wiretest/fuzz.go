@@ -1,0 +1,77 @@
+package wiretest
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"go.opentelemetry.io/collector/pdata/plog"
+	"go.opentelemetry.io/collector/pdata/ptrace"
+
+	"github.com/llmtrace/llmtrace/internal/api"
+	"github.com/llmtrace/llmtrace/internal/api/apitest"
+	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/store"
+)
+
+// Bench gathers what write routes make in memory, which is quick enough for fuzzing.
+type Bench struct {
+	*api.Intake
+	assembler model.Assembler
+	records   []model.Record
+}
+
+// oneProject is a directory in which every name is the default project.
+type oneProject struct{ store.Directory }
+
+func (oneProject) Projects(context.Context) ([]model.Project, error) { return nil, nil }
+
+func (oneProject) Project(context.Context, string) (model.Project, error) {
+	return model.Project{Name: model.DefaultProject}, nil
+}
+
+func (oneProject) EnsureProject(context.Context, string) (model.Project, bool, error) {
+	return model.Project{Name: model.DefaultProject}, false, nil
+}
+
+// NewBench returns an empty bench.
+func NewBench(t testing.TB) *Bench {
+	b := &Bench{assembler: apitest.StoreOptions(t).Assembler}
+	b.Intake = &api.Intake{
+		Lobby: &api.Lobby{Directory: oneProject{}},
+		ConsumeTraces: func(_ context.Context, traces ptrace.Traces) error {
+			b.records = append(b.records, model.SpanRecords(traces.ResourceSpans().At(0))...)
+			return nil
+		},
+		ConsumeLogs: func(_ context.Context, logs plog.Logs) error {
+			b.records = append(b.records, model.LogRecords(logs.ResourceLogs().At(0))...)
+			return nil
+		},
+	}
+	return b
+}
+
+// Feed gives a body to every route. Each must answer with JSON or blame the request.
+// It returns all that they made as one trace, or nil if they made nothing.
+func (b *Bench) Feed(t testing.TB, routes []api.Route, body string) *model.Trace {
+	for _, route := range routes {
+		request := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/", strings.NewReader(body))
+		request.SetPathValue("trace_id", "t")
+		request.SetPathValue("span_id", "s")
+		reply := httptest.NewRecorder()
+		if err := route.Handle(reply, request); err != nil {
+			require.Equal(t, http.StatusBadRequest, api.AsError(err).Status, "%s: %v", route.Pattern, err)
+		} else {
+			require.True(t, json.Valid(reply.Body.Bytes()), route.Pattern)
+		}
+	}
+	records := b.records
+	if b.records = nil; len(records) == 0 {
+		return nil
+	}
+	return b.assembler.Assemble(records, model.Full)
+}
