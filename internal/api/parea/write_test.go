@@ -60,7 +60,7 @@ func TestRecordings(t *testing.T) {
 
 			root := get(t, s, trace.ID)
 			checkForParsers(t, root)
-			assert.Equal(t, root.Raw, search(t, s, `"page":1`).Get("results.0").Raw)
+			assert.JSONEq(t, root.Raw, search(t, s, `"page":1`).Get("results.0").Raw)
 			assert.Equal(t, want.children, wiretest.Strings(root.Get("children_logs.#.trace_name")))
 			assert.Equal(t, want.target, root.Get("target").Str)
 			assert.JSONEq(t, `[1,["geo"],{"tier":"gold","attempt":"2"},"matches","good"]`,
