@@ -78,7 +78,7 @@ var operations = kinds{
 	// Spellings that are in use beside the standard ones.
 	"text_completions": model.KindLLM, "chat.completions": model.KindLLM, "completion": model.KindLLM, "image": model.KindLLM,
 	"embedding": model.KindEmbedding, "rerank": model.KindRetriever, "vectordb": model.KindRetriever,
-	"framework": model.KindChain, "execute_event_loop_cycle": model.KindChain,
+	"execute_event_loop_cycle": model.KindChain,
 }
 
 func readOperation(r *reading, key string, value pcommon.Value) {

@@ -103,7 +103,7 @@ func (r *reading) fillFromTotal(u *model.Usage) {
 // returns "" if it includes it. without is the count without the part, if that is known.
 func whyApart(count model.Opt[int64], part int64, without model.Opt[int64], totalHasIt bool) string {
 	switch {
-	case part == 0:
+	case part == 0 || (without.Known && count.Value == without.Value+part):
 		return ""
 	case part > count.Value:
 		return "they exceed it, so it cannot include them"

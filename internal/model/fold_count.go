@@ -202,7 +202,7 @@ func (f *folder) carry(c *call, pricer Pricer) {
 	} else if span.Usage != c.Usage {
 		span.Warnings = append(span.Warnings, "token_usage was completed from another report of the same call")
 	}
-	span.Counted = true
+	span.Counted, span.Retries = true, c.Retries
 	span.Model, span.Provider, span.Usage, span.Cost = c.Model, c.Provider, c.Usage, c.Cost
 	fill(&span.FirstTokenAt, c.FirstTokenAt)
 	if !span.Cost.Total.Known && pricer != nil && (c.Usage.Prompt.Known || c.Usage.Completion.Known) {

@@ -66,6 +66,7 @@ type CallReport struct {
 	ResponseID   string
 	Cost         Cost
 	FirstTokenAt Time
+	Retries      int64
 }
 
 func (c *CallReport) hasTokens() bool { return c.Usage.Total.Value > 0 }
@@ -110,6 +111,7 @@ func (c *CallReport) absorb(other *CallReport) {
 	fill(&c.ServiceTier, other.ServiceTier)
 	fill(&c.ResponseID, other.ResponseID)
 	fill(&c.FirstTokenAt, other.FirstTokenAt)
+	fill(&c.Retries, other.Retries)
 	if !c.Cost.Total.Known {
 		c.Cost = other.Cost
 	}

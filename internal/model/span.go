@@ -50,6 +50,8 @@ type Span struct {
 	Cost         Cost         `json:"cost,omitzero"`
 	// Counted marks the one span that carries a real call in every total.
 	Counted bool `json:"counted"`
+	// Retries is how many failed attempts the client made within this span. Each counts as a call.
+	Retries int64 `json:"retries,omitempty"`
 	// DuplicateOf names the counted span whose call this one also reports.
 	DuplicateOf string   `json:"duplicate_of,omitempty"`
 	Warnings    []string `json:"warnings,omitempty"`

@@ -71,8 +71,9 @@ type Totals struct {
 
 // AddCall adds a counted span.
 func (t *Totals) AddCall(span *Span) {
-	if span.Kind != KindEmbedding {
-		t.LLMCalls++
+	// A span of another kind stands for a call if it has tokens. A tool may have only a fee.
+	if span.Kind == KindLLM || (span.Kind != KindEmbedding && span.Usage.Total.Value > 0) {
+		t.LLMCalls += 1 + span.Retries
 	}
 	t.Usage.Add(&span.Usage)
 	t.Cost.Add(&span.Cost)

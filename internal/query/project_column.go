@@ -133,6 +133,7 @@ var groups = map[Subject]map[string]Column{
 		"cost":                  figures(model.Outline, func(r Row) model.Cost { return r.Span.Cost }),
 		"metadata":              group(model.Outline, func(r Row) model.Metadata { return r.Span.Metadata }),
 		"warnings":              unlisted(list("warnings", "", func(r Row) []string { return r.Span.Warnings })),
+		"retries":               unlisted(whole("retries", "", func(r Row) model.Opt[int64] { return model.Some(r.Span.Retries) })),
 		"duplicate_of":          unlisted(text("duplicate_of", "", func(r Row) string { return r.Span.DuplicateOf })),
 		"completion_start_time": unlisted(instant("completion_start_time", "", func(r Row) model.Time { return r.Span.FirstTokenAt })),
 		"input":                 heavy(func(r Row) json.RawMessage { return r.Span.Input }),

@@ -155,7 +155,7 @@ func (c *coder) trace(t *model.Trace) {
 func (c *coder) span(s *model.Span, t *model.Trace) {
 	isRoot, underRoot := c.writing && s.ID == t.RootID, c.writing && s.ParentID == t.RootID
 	isCall := c.writing && (s.Model != "" || s.Provider != "" || s.Usage != model.Usage{} || s.Cost != model.Cost{} || s.FirstTokenAt != 0)
-	hasNotes := c.writing && (s.Alias != "" || s.Error != "" || s.DuplicateOf != "" || len(s.Warnings)+len(s.Metadata) > 0)
+	hasNotes := c.writing && (s.Alias != "" || s.Error != "" || s.DuplicateOf != "" || s.Retries != 0 || len(s.Warnings)+len(s.Metadata) > 0)
 	c.flags(&isRoot, &underRoot, &isCall, &hasNotes)
 	c.idOrRoot(&s.ID, isRoot, t)
 	c.idOrRoot(&s.ParentID, underRoot, t)
@@ -178,6 +178,7 @@ func (c *coder) span(s *model.Span, t *model.Trace) {
 		c.id(&s.Alias)
 		text(c, &s.Error)
 		c.id(&s.DuplicateOf)
+		offset(c, &s.Retries, 0)
 		c.texts(&s.Warnings)
 		c.metadata(&s.Metadata)
 	}
