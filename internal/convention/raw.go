@@ -11,7 +11,7 @@ import (
 // setRaw shows the span as it was received.
 func (r *reading) setRaw() {
 	span, data := r.span, r.data
-	span.Attributes, span.Resource = rawMap(data.Span.Attributes()), rawMap(data.Resource.Attributes())
+	span.Attributes, span.Resource = rawMap(data.Span.Attributes()), rawMap(withoutProject(data.Resource.Attributes()))
 	if name, version := data.Scope.Name(), data.Scope.Version(); name != "" || version != "" {
 		span.Scope = json.RawMessage(`{"name":` + quote(name) + `,"version":` + quote(version) + `}`)
 	}
@@ -27,6 +27,17 @@ func (r *reading) setRaw() {
 		links = append(model.AppendJSONMap(links, link.Attributes()), '}')
 	}
 	span.Events, span.Links = closeArray(events), closeArray(links)
+}
+
+// withoutProject leaves out the mark that some routes add, so that a span reads the same whichever it took.
+func withoutProject(resource pcommon.Map) pcommon.Map {
+	if _, marked := resource.Get(model.AttrProject); !marked {
+		return resource
+	}
+	unmarked := pcommon.NewMap()
+	resource.CopyTo(unmarked)
+	unmarked.RemoveIf(func(key string, _ pcommon.Value) bool { return key == model.AttrProject })
+	return unmarked
 }
 
 func rawMap(attributes pcommon.Map) json.RawMessage {

@@ -134,14 +134,17 @@ func (r *Record) Follows() string {
 type Digest [sha256.Size]byte
 
 // Digest hashes the record. It leaves out the version and the time at which a
-// log record was observed, since a retry changes those.
+// log record was observed, since a retry changes those, and AttrProject, which
+// depends on the route that the record took.
 func (r *Record) Digest() Digest {
 	traces, logs := ToOTLP([]Record{*r})
 	// Marshalling to protobuf cannot fail.
 	if !r.IsLog {
+		traces.ResourceSpans().At(0).Resource().Attributes().Remove(AttrProject)
 		data, _ := (&ptrace.ProtoMarshaler{}).MarshalTraces(traces)
 		return sha256.Sum256(data)
 	}
+	logs.ResourceLogs().At(0).Resource().Attributes().Remove(AttrProject)
 	logs.ResourceLogs().At(0).ScopeLogs().At(0).LogRecords().At(0).SetObservedTimestamp(r.observedAt())
 	data, _ := (&plog.ProtoMarshaler{}).MarshalLogs(logs)
 	return sha256.Sum256(append(data, 0))
