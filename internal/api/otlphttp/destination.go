@@ -20,6 +20,8 @@ import (
 type destination struct {
 	// project is a name or a UUID, or "" if the resource or the key decides.
 	project string
+	// chosen is the project in X-Project-Name, which wins over all that a vendor's exporter says.
+	chosen string
 	// stream and session are a Galileo log stream, by name or id, and session id.
 	stream, session string
 	// unstored names the header or attribute that asks for something other than a project's traces.
@@ -29,7 +31,8 @@ type destination struct {
 func (h handler) destinationOf(r *http.Request) destination {
 	header := r.Header.Get
 	to := destination{
-		project: cmp.Or(header("X-Project-Name"), header("projectid"), header("project"), header("X-Project-Id")),
+		chosen:  header("X-Project-Name"),
+		project: cmp.Or(header("projectid"), header("project"), header("X-Project-Id")),
 		stream:  cmp.Or(header("logstreamid"), header("logstream")),
 		session: header("sessionid"),
 	}
@@ -43,7 +46,6 @@ func (h handler) destinationOf(r *http.Request) destination {
 	}
 	if parent := header("x-bt-parent"); parent != "" {
 		to.setParent("x-bt-parent", parent)
-		to.project = cmp.Or(header("X-Project-Name"), to.project)
 	}
 	return to
 }
@@ -57,7 +59,7 @@ func (d *destination) setParent(source, parent string) {
 }
 
 // refine applies the attributes of a resource or a span. They win over the
-// headers, which an exporter sets once for a batch of mixed spans.
+// vendors' headers, which an exporter sets once for a batch of mixed spans.
 func (d destination) refine(attributes pcommon.Map) destination {
 	for key, value := range attributes.All() {
 		if value.Str() == "" {
@@ -77,6 +79,7 @@ func (d destination) refine(attributes pcommon.Map) destination {
 	if id, ok := attributes.Get("galileo.experiment.id"); ok && id.Str() != "" {
 		d.unstored = "galileo.experiment.id"
 	}
+	d.project = cmp.Or(d.chosen, d.project)
 	return d
 }
 
