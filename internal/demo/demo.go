@@ -50,9 +50,11 @@ func Traces(seed int64, now time.Time, count int) (ptrace.Traces, plog.Logs) {
 	for number := 0; g.made < count; number++ {
 		chosen, age := g.pickApp(), g.pickAge()
 		switch {
+		case number == 0:
+			// Even a small demo has something in the last hour, and shows every application.
+			chosen, age = apps[0], longestSession+age%(45*time.Minute)
 		case number < len(apps):
-			// Even a small demo shows every application, and has something in the last hour.
-			chosen, age = apps[number], longestSession+time.Duration(number)*7*time.Minute
+			chosen = apps[number]
 		case chosen.service == "code-review" && g.chance(0.15):
 			age = spikeEnded + time.Duration(g.Int64N(int64(spikeBegan-spikeEnded)))
 		}
