@@ -126,8 +126,8 @@ func TestToolsUseTheCallersKey(t *testing.T) {
 	blind, blindErr := connect(t, server, "blind")
 	require.NoError(t, errors.Join(adminErr, blindErr))
 
-	assert.Contains(t, call(t, admin, "get_trace", `{"trace_id":%q}`, sample.TraceID).Raw, sample.LastUserMessage)
-	assert.NotContains(t, call(t, blind, "get_trace", `{"trace_id":%q}`, sample.TraceID).Raw, sample.LastUserMessage)
+	assert.Equal(t, sample.LastUserMessage, call(t, admin, "get_trace", `{"trace_id":%q}`, sample.TraceID).Get("trace.input.messages.0.content").Str)
+	assert.NotRegexp(t, `"(input|output|cost)"`, call(t, blind, "get_trace", `{"trace_id":%q}`, sample.TraceID).Raw)
 	assert.NotRegexp(t, `"(input|output|cost)"`, call(t, blind, "search_traces", `{}`).Raw)
 	assert.NotContains(t, call(t, blind, "get_stats", `{}`).Raw, "cost")
 	assert.Equal(t, `["shop"]`, call(t, blind, "list_projects", `{}`).Get("projects").Raw)
