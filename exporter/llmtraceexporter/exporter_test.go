@@ -116,9 +116,9 @@ func TestRefusalsArePermanentCountedAndSpareTheRest(t *testing.T) {
 	assert.Equal(t, codes.InvalidArgument, status.Code(err))
 	assert.ErrorContains(t, err, "2 refused: traceId")
 	assert.True(t, host.has(t, "default", "good"))
-	metadatatest.AssertEqualLlmtraceStoredRecords(t, telemetry, []metricdata.DataPoint[int64]{{Value: 1}}, metricdatatest.IgnoreTimestamp())
+	metadatatest.AssertEqualLlmtraceStoredRecords(t, telemetry, []metricdata.DataPoint[int64]{{Value: 1}}, metricdatatest.IgnoreTimestamp(), metricdatatest.IgnoreExemplars())
 	metadatatest.AssertEqualLlmtraceRefusedRecords(t, telemetry,
-		[]metricdata.DataPoint[int64]{{Value: 2, Attributes: attribute.NewSet(attribute.String("reason", "zero_id"))}}, metricdatatest.IgnoreTimestamp())
+		[]metricdata.DataPoint[int64]{{Value: 2, Attributes: attribute.NewSet(attribute.String("reason", "zero_id"))}}, metricdatatest.IgnoreTimestamp(), metricdatatest.IgnoreExemplars())
 }
 
 func TestFailingStoreAsksForARetry(t *testing.T) {

@@ -14,7 +14,11 @@ import (
 
 // replaceFile makes a file appear whole or not at all. A device or a pipe is simply written to.
 func replaceFile(path string, write func(io.Writer) error) error {
-	mode := fs.FileMode(0o666)
+	return replaceFileWithMode(path, 0o666, write)
+}
+
+// replaceFileWithMode gives mode to a file that is new.
+func replaceFileWithMode(path string, mode fs.FileMode, write func(io.Writer) error) error {
 	if existing, err := os.Stat(path); err == nil {
 		if mode = existing.Mode(); !mode.IsRegular() {
 			return writeFile(path, os.O_WRONLY, 0, write)

@@ -64,7 +64,7 @@ func backup(ctx context.Context, in *invocation, args []string) error {
 	if args[0] == "-" {
 		return save(in.out.writer)
 	}
-	if err := replaceFile(args[0], save); err != nil {
+	if err := replaceFileWithMode(args[0], 0o600, save); err != nil {
 		return err
 	}
 	if in.json {
