@@ -95,6 +95,9 @@ func jsonOf(text string) string {
 	if isJSON(text) {
 		return strings.TrimSpace(text)
 	}
+	if mended := model.MendMasked(text); mended != text && isJSON(mended) {
+		return strings.TrimSpace(mended)
+	}
 	return quote(text)
 }
 

@@ -49,9 +49,9 @@ func applyPatch(span ptrace.Span, patch pcommon.Map) {
 		case value.Type() == pcommon.ValueTypeEmpty:
 			attributes.Remove(key)
 		case combinable && slices.Contains(rules.Merge, key):
-			old.SetStr(string(rules.merge([]string{key}, []byte(old.Str()), []byte(value.Str()))))
+			old.SetStr(string(rules.merge([]string{key}, []byte(MendMasked(old.Str())), []byte(MendMasked(value.Str())))))
 		case combinable && slices.Contains(rules.Union, key):
-			old.SetStr(union(old.Str(), value.Str()))
+			old.SetStr(union(MendMasked(old.Str()), MendMasked(value.Str())))
 		default:
 			value.CopyTo(attributes.PutEmpty(key))
 		}

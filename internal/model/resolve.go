@@ -354,7 +354,7 @@ func feedbackFields(attributes pcommon.Map) []byte {
 			continue
 		}
 		object = append(AppendJSONString(object, name), ':')
-		if text := value.Str(); slices.Contains(feedbackObjects, name) && json.Valid([]byte(text)) {
+		if text := MendMasked(value.Str()); slices.Contains(feedbackObjects, name) && json.Valid([]byte(text)) {
 			object = append(append(object, strings.ToValidUTF8(text, "\uFFFD")...), ',')
 		} else if !slices.Contains(feedbackObjects, name) || value.Type() == pcommon.ValueTypeMap {
 			object = append(AppendJSON(object, value), ',')

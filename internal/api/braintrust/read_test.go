@@ -163,7 +163,8 @@ func TestBadFetches(t *testing.T) {
 func TestKeys(t *testing.T) {
 	other := wiretest.Key("other", access.Admin)
 	other.Projects = []string{"other"}
-	s := wiretest.New(t, routes, wiretest.Key("all", access.Admin), wiretest.Key("blind", access.Read), wiretest.Key("sender", access.Ingest), other)
+	s := wiretest.New(t, routes, wiretest.Key("all", access.Admin), wiretest.Key("blind", access.Read), wiretest.Key("sender", access.Ingest),
+		wiretest.Key("reviewer", access.Annotate), other)
 	s.Header.Set("Authorization", "Bearer all")
 	s.OK(t, "POST", "/v1/project", `{"name":"demo"}`)
 	insert(t, s, `{"id":"r","input":"SECRET","output":"SECRET","expected":"SECRET","mine":"SECRET","metrics":{"tokens":5,"estimated_cost":0.777}}`)
@@ -174,7 +175,13 @@ func TestKeys(t *testing.T) {
 		assert.Equal(t, want, status, key)
 		assert.NotRegexp(t, `SECRET|0\.777`, reply.Raw)
 	}
+	for key, want := range map[string]int{"sender": 200, "reviewer": 200, "blind": 403, "other": 200} {
+		s.Header.Set("Authorization", "Bearer "+key)
+		status, _ := s.Do(t, "POST", logs+"/feedback", `{"feedback":[{"id":"r","scores":{"`+key+`":1}}]}`)
+		assert.Equal(t, want, status, key)
+	}
 	s.Header.Set("Authorization", "Bearer blind")
+	assert.JSONEq(t, `{"sender":1,"reviewer":1}`, fetch(t, s, "").Get("events.0.scores").Raw, "a key for one project writes there")
 	assert.JSONEq(t, `["r",null,5]`, fetch(t, s, "").Get("events.0.[id,input,metrics.tokens]").Raw)
 }
 

@@ -47,7 +47,7 @@ func Writes(intake *api.Intake) []api.Route {
 	return api.WithFail(fail,
 		api.Route{Pattern: "POST /logs3", Needs: access.Ingest, Handle: w.logs},
 		api.Route{Pattern: "POST /v1/project_logs/{project_id}/insert", Needs: access.Ingest, Handle: w.insert},
-		api.Route{Pattern: "POST /v1/project_logs/{project_id}/feedback", Needs: access.Ingest, Handle: w.feedback},
+		wire.FeedbackRoute("POST /v1/project_logs/{project_id}/feedback", w.feedback),
 	)
 }
 

@@ -147,21 +147,21 @@ type classification struct {
 // be becomes a metric, and a label becomes a classification.
 func (m *rowMaker) addFeedback(row wire.Object, span *model.Span) {
 	feedback := m.feedback[span.ID]
+	scores, metrics, labels := wire.Object{}, wire.Object{}, wire.Object{}
 	for _, score := range feedback.Scores {
-		switch {
-		case score.Value.Known && isScore(score.Value.Value):
-			setWithin(row, "scores", score.Name, wire.JSON(score.Value))
-		case score.Value.Known:
-			setWithin(row, "metrics", "score."+score.Name, wire.JSON(score.Value))
-		case score.Passed.Known && score.Passed.Value:
-			setWithin(row, "scores", score.Name, wire.JSON(1))
-		case score.Passed.Known:
-			setWithin(row, "scores", score.Name, wire.JSON(0))
+		switch value := wire.ScoreValue(&score); {
+		case value.Known && isScore(value.Value):
+			scores[score.Name] = wire.JSON(value)
+		case value.Known:
+			metrics["score."+score.Name] = wire.JSON(value)
 		}
 		if score.Label != "" {
-			setWithin(row, "classifications", score.Name, wire.JSON([]classification{{score.Label, score.Label}}))
+			labels[score.Name] = wire.JSON([]classification{{score.Label, score.Label}})
 		}
 	}
+	extend(row, "scores", scores)
+	extend(row, "metrics", metrics)
+	extend(row, "classifications", labels)
 	var comments []comment
 	for _, annotation := range feedback.Annotations {
 		if annotation.Comment != "" {
@@ -173,8 +173,10 @@ func (m *rowMaker) addFeedback(row wire.Object, span *model.Span) {
 	}
 }
 
-func setWithin(row wire.Object, field, key string, value json.RawMessage) {
-	object := wire.ObjectOf(row[field])
-	object[key] = value
-	row[field] = wire.JSON(object)
+func extend(row wire.Object, field string, more wire.Object) {
+	if len(more) > 0 {
+		object := wire.ObjectOf(row[field])
+		maps.Copy(object, more)
+		row[field] = wire.JSON(object)
+	}
 }

@@ -42,7 +42,7 @@ func Writes(intake *api.Intake) []api.Route {
 		route("POST /traces/{trace_id}/spans", http.StatusCreated, addSpans),
 		route("PATCH /traces/{trace_id}", http.StatusOK, patchTrace),
 		route("PATCH /traces/{trace_id}/spans/{span_id}", http.StatusOK, patchSpan),
-		route("POST /evaluations/trace-scores", http.StatusCreated, addScore),
+		wire.FeedbackRoute("POST /evaluations/trace-scores", write(intake, http.StatusCreated, addScore)),
 	)
 }
 

@@ -105,10 +105,7 @@ func (l *traceLog) showFeedback(feedback *model.Feedback) {
 	l.Scores, l.Comments, l.Annotations = []score{}, []comment{}, map[string]map[string]annotation{}
 	var latest model.Time
 	for _, s := range feedback.Scores {
-		value := s.Value
-		if s.Passed.Known {
-			value = value.Or(model.Some(map[bool]float64{true: 1}[s.Passed.Value]))
-		}
+		value := wire.ScoreValue(&s)
 		if !value.Known {
 			continue
 		}

@@ -1,7 +1,6 @@
 package parea
 
 import (
-	"cmp"
 	"encoding/json"
 	"slices"
 	"strconv"
@@ -17,6 +16,8 @@ type field struct {
 	query.Path
 	// seconds marks a field that Parea has in seconds and the catalog in milliseconds.
 	seconds bool
+	// derived marks a field that is not in the catalog, so that no store can test it.
+	derived bool
 }
 
 // catalogNames maps the fields of a log onto those of its trace.
@@ -33,7 +34,7 @@ var catalogNames = map[string]string{
 var (
 	shownMaps   = []string{"inputs", "configuration", "annotations"}
 	shownValues = []string{
-		"feedback_score", "output_for_eval_metrics", "evaluation_metric_names", "evaluation_metric_ids", "apply_eval_frac",
+		"output_for_eval_metrics", "evaluation_metric_names", "evaluation_metric_ids", "apply_eval_frac",
 		"log_sample_rate", "deployment_id", "cache_hit", "children", "children_ids", "experiment_uuid", "images", "comments",
 		"depth", "execution_order", "fill_children", "project_uuid", "organization_id",
 	}
@@ -58,40 +59,44 @@ func lookup(name, key string) (field, error) {
 	}
 	switch dotted := strings.TrimSuffix(name+"."+key, "."); {
 	case catalogNames[dotted] != "":
-		return field{query.TracePath(catalogNames[dotted]), strings.HasSuffix(catalogNames[dotted], "_ms")}, nil
+		return field{Path: query.TracePath(catalogNames[dotted]), seconds: strings.HasSuffix(catalogNames[dotted], "_ms")}, nil
 	case dotted == "status":
 		return field{Path: logStatus}, nil
+	case dotted == "feedback_score":
+		return feedbackField(dotted, func(log *traceLog) model.Metadata { return model.Metadata{unkeyed(log.FeedbackScore)} }), nil
 	case name == "metadata" || name == "scores":
 		return field{Path: query.Path{Field: query.TracePath(name).Field, Key: key}}, nil
 	case slices.Contains(shownMaps, name) || slices.Contains(shownValues, dotted):
-		return field{Path: shownField(name, key)}, nil
-	case catalogNames[name] != "" || name == "status" || slices.Contains(shownValues, name):
+		return shownField(name, key), nil
+	case catalogNames[name] != "" || name == "status" || name == "feedback_score" || slices.Contains(shownValues, name):
 		return field{}, wire.Invalid("filter_key", "%s is not a map", name)
 	}
 	return field{}, wire.Invalid("filter_field", "%.100q is not a field of a log, score:{name} or annotation:{type}:{id}", name)
 }
 
-// derived returns a field that is not in the catalog. Stores evaluate those of full detail in Go.
-func derived(name, key string, needs model.Visibility, values func(*model.Trace) model.Metadata) query.Path {
+// derived returns a field whose values are found as those of metadata are.
+func derived(name, key string, needs model.Visibility, detail model.Detail, values func(*model.Trace) model.Metadata) field {
 	flatten := query.TracePath("metadata").All
-	return query.Path{Key: key, Field: &query.Field{
-		Name: name, Type: query.TypeJSON, Keyed: true, Repeated: true, Needs: needs, Detail: model.Full,
+	return field{derived: true, Path: query.Path{Key: key, Field: &query.Field{
+		Name: name, Type: query.TypeJSON, Keyed: true, Repeated: true, Needs: needs, Detail: detail,
 		All: func(row query.Row, yield func(string, query.Value) bool) {
 			flatten(query.Row{Trace: &model.Trace{Metadata: values(row.Trace)}}, yield)
 		},
-	}}
+	}}}
 }
 
-func shownField(name, key string) query.Path {
+func unkeyed[T any](value T) model.Entry { return model.Entry{JSON: string(wire.JSON(value))} }
+
+func shownField(name, key string) field {
 	// What a log keeps as it was sent is shown only to those who may see everything.
 	needs := model.Everything
 	switch name {
+	case "annotations", "depth", "children", "project_uuid":
+		needs = model.Visibility{}
 	case "inputs", "configuration":
 		needs = model.Visibility{Input: true}
-	case "feedback_score", "annotations", "depth", "children", "project_uuid":
-		needs = model.Visibility{}
 	}
-	return derived(name, key, needs, func(trace *model.Trace) model.Metadata {
+	return derived(name, key, needs, model.Full, func(trace *model.Trace) model.Metadata {
 		tree := treeOf(model.Project{Name: trace.Project, ID: model.ProjectID(trace.Project)}, trace)
 		if tree == nil {
 			return nil
@@ -99,9 +104,18 @@ func shownField(name, key string) query.Path {
 		value := wire.ObjectOf(wire.JSON(tree.log(tree.root)))[name]
 		var entries model.Metadata
 		if value != nil && json.Unmarshal(value, &entries) != nil {
-			return model.Metadata{{JSON: string(value)}}
+			return model.Metadata{unkeyed(value)}
 		}
 		return entries
+	})
+}
+
+// feedbackField returns a field of the feedback on all the logs of a trace.
+func feedbackField(name string, values func(*traceLog) model.Metadata) field {
+	return derived(name, "", model.Visibility{}, model.Summary, func(trace *model.Trace) model.Metadata {
+		var log traceLog
+		log.showFeedback(&trace.Feedback)
+		return values(&log)
 	})
 }
 
@@ -113,27 +127,10 @@ func annotationField(typeAndID string) (field, error) {
 		return field{}, wire.Invalid("filter_field", "must have the form annotation:{type}:{id}")
 	}
 	criterion := strconv.FormatInt(criterionID(id), 10)
-	return field{Path: derived("annotation:"+typeAndID, "", model.Visibility{}, func(trace *model.Trace) model.Metadata {
-		var log traceLog
-		log.showFeedback(&trace.Feedback)
-		var verdicts model.Metadata
+	return feedbackField("annotation:"+typeAndID, func(log *traceLog) (verdicts model.Metadata) {
 		for _, a := range log.Annotations[criterion] {
-			verdicts = append(verdicts, model.Entry{JSON: string(wire.JSON(a.Score))}, model.Entry{JSON: string(wire.JSON(a.Value))})
+			verdicts = append(verdicts, unkeyed(a.Score), unkeyed(a.Value))
 		}
 		return verdicts
-	})}, nil
-}
-
-// valuesPassing returns a field that has those values of a test's path that pass it.
-func valuesPassing(test query.Test) query.Path {
-	source := test.Path
-	passing := query.Field{Name: source.Name + " in range", Type: source.Type, Repeated: true, Needs: source.Needs, Detail: model.Full}
-	passing.All = func(row query.Row, yield func(string, query.Value) bool) {
-		source.All(row, func(key string, value query.Value) bool {
-			alone := query.Field{Type: source.Type, One: func(query.Row) query.Value { return value }}
-			passes := key == cmp.Or(source.Key, key) && query.Where(query.Path{Field: &alone}, test.Op, test.Values...).Matches(row)
-			return !passes || yield("", value)
-		})
-	}
-	return query.Path{Field: &passing}
+	}), nil
 }

@@ -22,37 +22,54 @@ var comparisons = map[string]query.Op{
 	"less_than": query.Less, "less_than_or_equal": query.AtMost,
 }
 
-// filter compiles all that the request asks of a trace.
-func (s *searchRequest) filter(now time.Time) (query.Filter, error) {
-	filter := query.And{wire.Started}
+// condition is all that a request asks of a trace.
+type condition struct {
+	stored query.And
+	// residue, unless it is nil, is a test of a derived field, to be made on what the store finds.
+	residue query.Filter
+}
+
+func (s *searchRequest) condition(now time.Time) (condition, error) {
+	c := condition{stored: query.And{wire.Started}}
 	if span, ok := timeRanges[s.TimeRange]; ok {
 		start := now.UTC().AddDate(0, -span.months, 0).Add(-time.Duration(span.hours) * time.Hour)
-		filter = append(filter, query.Window(query.TracePath("started_at"), model.TimeOf(start), 0))
+		c.stored = append(c.stored, query.Window(query.TracePath("started_at"), model.TimeOf(start), 0))
 	} else if s.TimeRange != "" && s.TimeRange != "na" {
-		return nil, wire.Invalid("time_range", "must be na, 1h, 3h, 6h, 24h, 7d, 1m, 3m, 6m or 1y")
+		return c, wire.Invalid("time_range", "must be na, 1h, 3h, 6h, 24h, 7d, 1m, 3m, 6m or 1y")
 	}
 	switch s.Status {
 	case "":
 	case statusSuccess, statusError:
-		filter = append(filter, byStatus(query.Where(logStatus, query.Equal, query.String(s.Status))))
+		c.stored = append(c.stored, byStatus(query.OneOf(logStatus, s.Status)))
 	default:
-		return nil, wire.Invalid("status", "must be success or error")
+		return c, wire.Invalid("status", "must be success or error")
 	}
+	err := c.addFilter(s)
+	return c, err
+}
+
+func (c *condition) addFilter(s *searchRequest) error {
 	if s.Field == "" {
 		if s.Key != "" || s.Operator != "" || (s.Value != nil && *s.Value != "") {
-			return nil, wire.Invalid("filter_field", "is required with filter_key, filter_operator or filter_value")
+			return wire.Invalid("filter_field", "is required with filter_key, filter_operator or filter_value")
 		}
-		return filter, nil
+		return nil
 	}
 	field, err := lookup(s.Field, s.Key)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	test, err := field.compare(s.Operator, s.Value)
-	if err == nil && field.Path == logStatus {
-		test = byStatus(test)
+	switch {
+	case err != nil:
+	case field.derived:
+		c.residue = test
+	case field.Path == logStatus:
+		c.stored = append(c.stored, byStatus(test))
+	default:
+		c.stored = append(c.stored, test)
 	}
-	return append(filter, test), err
+	return err
 }
 
 // byStatus turns a filter on logStatus into one on the statuses of the traces that pass it.
@@ -156,16 +173,7 @@ func (f field) between(ends []string) (query.Filter, error) {
 	if len(ends) != 2 {
 		return nil, wire.Invalid("filter_value", `must give two ends for between, as "1,5" or "[1, 5]"`)
 	}
-	low, err := f.test(query.AtLeast, ends[0])
-	if err != nil {
-		return nil, err
-	}
-	high, err := f.test(query.AtMost, ends[1])
-	if err != nil || !f.Repeated {
-		return query.And{low, high}, err
-	}
-	// The first two let the store narrow the search; the last needs one value within both ends.
-	return query.And{low, high, query.Where(valuesPassing(low), query.AtMost, high.Values...)}, nil
+	return f.test(query.Between, ends...)
 }
 
 // listed reads a JSON array, or else items with commas between them.

@@ -5,13 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
 	"time"
 
 	"github.com/llmtrace/llmtrace/internal/api"
 	"github.com/llmtrace/llmtrace/internal/api/wire"
 	"github.com/llmtrace/llmtrace/internal/model"
-	"github.com/llmtrace/llmtrace/internal/query"
 	"github.com/llmtrace/llmtrace/internal/store"
 )
 
@@ -55,7 +55,7 @@ func (rd reader) search(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	page, size, err := request.paging()
-	filter, filterErr := request.filter(time.Now())
+	wanted, filterErr := request.condition(time.Now())
 	if err := cmp.Or(err, filterErr); err != nil {
 		return err
 	}
@@ -63,25 +63,14 @@ func (rd reader) search(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	selection := query.Selection{Filter: filter}
-	count, err := view.Search(r.Context(), query.Traces, query.Search{Selection: selection, Count: true})
+	// A page so far on is empty, and the product stays in range.
+	skipped := min(page-1, math.MaxInt64/maxPageSize-1) * size
+	total, traces, err := wanted.page(r.Context(), view, skipped, size)
 	if err != nil {
 		return err
 	}
-	pages := (count.Total + size - 1) / size
-	reply := wire.NewListReply(w, fmt.Sprintf(`{"total":%d,"page":%d,"total_pages":%d,"page_size":%d,"results":`, count.Total, page, pages, size))
-	if page <= pages {
-		skipped := (page - 1) * size
-		search := query.Search{Selection: selection, Offset: int(skipped), Limit: int(min(size, count.Total-skipped)), Detail: model.Full}
-		if err := addResults(r.Context(), reply, view, search); err != nil {
-			return err
-		}
-	}
-	return reply.Close("}")
-}
-
-func addResults(ctx context.Context, reply *wire.ListReply, view *api.View, search query.Search) error {
-	for row, err := range view.All(ctx, query.Traces, search) {
+	reply := wire.NewListReply(w, fmt.Sprintf(`{"total":%d,"page":%d,"total_pages":%d,"page_size":%d,"results":`, total, page, (total+size-1)/size, size))
+	for row, err := range traces {
 		if err != nil {
 			return err
 		}
@@ -91,7 +80,7 @@ func addResults(ctx context.Context, reply *wire.ListReply, view *api.View, sear
 			}
 		}
 	}
-	return nil
+	return reply.Close("}")
 }
 
 func (rd reader) get(w http.ResponseWriter, r *http.Request) (err error) {

@@ -156,7 +156,8 @@ func TestRangesStatusesAndPages(t *testing.T) {
 	threeLogs(t, s)
 	for fields, want := range map[string]string{
 		`"time_range":"1h"`: "a", `"time_range":"24h"`: "a", `"time_range":"7d"`: "ab", `"time_range":"1m"`: "ab", `"time_range":"1y"`: "ab",
-		`"time_range":"na","status":null,"filter_field":null,"filter_value":null`: "abc",
+		`"time_range":"na","status":null,"filter_field":null,"filter_value":null`:   "abc",
+		`"filter_field":"inputs","filter_operator":"exists","page_size":1,"page":2`: "b",
 		`"status":"success"`: "ac", `"status":"error"`: "b", `"page_size":2`: "ab", `"page_size":2,"page":2`: "c", `"page":9223372036854775807`: "",
 	} {
 		assert.Equal(t, want, strings.Join(wiretest.Strings(search(t, s, fields).Get("results.#.trace_id")), ""), fields)
@@ -206,11 +207,15 @@ func FuzzFilter(f *testing.F) {
 	f.Add("start_timestamp", "", "less_than", "2024-05-30 13:48:34")
 	row := query.Row{Trace: &model.Trace{Spans: []model.Span{{ID: "a"}}}}
 	f.Fuzz(func(t *testing.T, field, key, operator, value string) {
-		filter, err := (&searchRequest{Field: field, Key: key, Operator: operator, Value: &value}).filter(time.Now())
+		wanted, err := (&searchRequest{Field: field, Key: key, Operator: operator, Value: &value}).condition(time.Now())
 		if err != nil {
 			require.Equal(t, http.StatusBadRequest, api.AsError(err).Status)
 			return
 		}
+		for _, test := range query.Tests(wanted.stored) {
+			assert.Contains(t, query.Catalog(query.Traces), test.Path.Field, "stores know only the catalog")
+		}
+		filter := query.And{wanted.stored, wanted.residue}
 		for _, test := range query.Tests(filter) {
 			require.NoError(t, test.Check())
 		}

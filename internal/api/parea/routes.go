@@ -46,7 +46,7 @@ func Writes(intake *api.Intake) []api.Route {
 	return api.WithFail(fail,
 		api.Route{Pattern: "POST " + base + "/trace_log", Needs: access.Ingest, Handle: wr.create},
 		api.Route{Pattern: "PUT " + base + "/trace_log", Needs: access.Ingest, Handle: wr.editBy(addUpdate)},
-		api.Route{Pattern: "POST " + base + "/feedback", Needs: access.Ingest, Handle: wr.editBy(addFeedback)},
+		wire.FeedbackRoute("POST "+base+"/feedback", wr.editBy(addFeedback)),
 	)
 }
 

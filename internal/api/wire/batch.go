@@ -8,6 +8,7 @@ import (
 	"reflect"
 	"strings"
 
+	"github.com/llmtrace/llmtrace/internal/access"
 	"github.com/llmtrace/llmtrace/internal/api"
 )
 
@@ -92,4 +93,14 @@ func NotStored(what string, patterns ...string) []api.Route {
 // Unsupported returns the error for a field that asks for something that llmtrace does not keep.
 func Unsupported(field, what string) error {
 	return Invalid(field, "llmtrace stores traces and their feedback, not %s", what)
+}
+
+// FeedbackRoute returns a route for feedback, which applications send beside their traces and reviewers on its own.
+func FeedbackRoute(pattern string, handle func(http.ResponseWriter, *http.Request) error) api.Route {
+	return api.Route{Pattern: pattern, Needs: api.AnyKey, Handle: func(w http.ResponseWriter, r *http.Request) error {
+		if principal := access.FromContext(r.Context()); !principal.Can(access.Ingest) && !principal.Can(access.Annotate) {
+			return api.Errorf(http.StatusForbidden, "", "this key lacks both the permissions %s and %s", access.Ingest, access.Annotate)
+		}
+		return handle(w, r)
+	}}
 }

@@ -84,13 +84,13 @@ func Dollars(value gjson.Result) model.Opt[model.Money] {
 }
 
 // AttributeJSON returns what PutJSON stored, given the attribute's value in Span.Attributes.
-// If masking has left it invalid, it comes back as a JSON string.
+// If masking has left it beyond repair, it comes back as a JSON string.
 func AttributeJSON(attribute gjson.Result) json.RawMessage {
-	switch {
-	case !attribute.Exists():
+	if !attribute.Exists() {
 		return nil
-	case attribute.Type == gjson.String && json.Valid([]byte(attribute.Str)):
-		return json.RawMessage(attribute.Str)
+	}
+	if text := []byte(model.MendMasked(attribute.Str)); json.Valid(text) {
+		return text
 	}
 	return json.RawMessage(attribute.Raw)
 }

@@ -43,3 +43,11 @@ func ChatMessages(value json.RawMessage) []ChatMessage {
 	}
 	return messages
 }
+
+// ScoreValue returns a score as a number, which for a verdict alone is 1 or 0.
+func ScoreValue(score *model.Score) model.Opt[float64] {
+	if score.Passed.Value {
+		return score.Value.Or(model.Some(1.0))
+	}
+	return score.Value.Or(model.Opt[float64]{Known: score.Passed.Known})
+}
