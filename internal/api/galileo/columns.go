@@ -68,11 +68,16 @@ func (h *reader) columns(ctx context.Context, subject query.Subject) columns {
 		if filter := t.identity(ctx, c); filter != nil {
 			return filter
 		}
-		if filter := t.derived(c); filter != nil {
-			return filter
-		}
-		return t.plain(c)
+		return t.value(c)
 	}
+}
+
+// value compiles the columns that need no look-up.
+func (t recordColumns) value(c *condition) query.Filter {
+	if filter := t.derived(c); filter != nil {
+		return filter
+	}
+	return t.plain(c)
 }
 
 func (t recordColumns) plain(c *condition) query.Filter {

@@ -128,7 +128,7 @@ func (h *writer) patchTrace(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	t, err := h.traceOf(r, r.PathValue("trace"))
+	t, err := h.traceOf(r, r.PathValue("trace_id"))
 	if err != nil {
 		return err
 	}
@@ -142,7 +142,7 @@ func (h *writer) patchTrace(w http.ResponseWriter, r *http.Request) error {
 	if u.Tags != nil {
 		wire.PutJSON(attributes, model.AttrTags, wire.JSON(u.Tags))
 	}
-	return h.send(w, r, place, parcel, receipt{Records: 1, TraceID: r.PathValue("trace")})
+	return h.send(w, r, place, parcel, receipt{Records: 1, TraceID: r.PathValue("trace_id")})
 }
 
 func (h *writer) patchSpan(w http.ResponseWriter, r *http.Request) error {
@@ -150,7 +150,7 @@ func (h *writer) patchSpan(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	target, err := h.spanOf(r, r.PathValue("span"))
+	target, err := h.spanOf(r, r.PathValue("span_id"))
 	if err != nil {
 		return err
 	}
@@ -159,5 +159,5 @@ func (h *writer) patchSpan(w http.ResponseWriter, r *http.Request) error {
 	if u.Tags != nil {
 		wire.PutJSON(attributes, attrTags, wire.JSON(u.Tags))
 	}
-	return h.send(w, r, place, parcel, receipt{Records: 1, SpanID: r.PathValue("span")})
+	return h.send(w, r, place, parcel, receipt{Records: 1, SpanID: r.PathValue("span_id")})
 }

@@ -107,10 +107,10 @@ type ratingRequest struct {
 
 // rated returns the trace or the span in the path of a rating.
 func (h *writer) rated(r *http.Request) (model.Target, error) {
-	if id := r.PathValue("span"); id != "" {
+	if id := r.PathValue("span_id"); id != "" {
 		return h.spanOf(r, id)
 	}
-	t, err := h.traceOf(r, r.PathValue("trace"))
+	t, err := h.traceOf(r, r.PathValue("trace_id"))
 	return model.Target{TraceID: t.ID}, err
 }
 

@@ -40,7 +40,11 @@ func Schema(t testing.TB, page, name string) func(body string) error {
 }
 
 // Request is one request of a recording.
-type Request struct{ Method, Path, Body string }
+type Request struct {
+	Method, Path, Body string
+	// Parent is the header x-bt-parent.
+	Parent string
+}
 
 // Recording returns the requests of a real client, with this server's id for the project "demo".
 func Recording(t testing.TB, name string) []Request {
@@ -50,7 +54,7 @@ func Recording(t testing.TB, name string) []Request {
 	var requests []Request
 	for _, item := range gjson.Parse(strings.ReplaceAll(string(text), "11111111-1111-4111-8111-111111111111", model.ProjectID("demo"))).Array() {
 		body := wire.NonNull(json.RawMessage(item.Get("body").Raw))
-		requests = append(requests, Request{item.Get("method").Str, item.Get("path").Str, string(body)})
+		requests = append(requests, Request{item.Get("method").Str, item.Get("path").Str, string(body), item.Get("headers.x-bt-parent").Str})
 	}
 	return requests
 }
@@ -58,6 +62,11 @@ func Recording(t testing.TB, name string) []Request {
 // Replay sends a recording to fresh servers: as it was, reversed and shuffled, each
 // time after its handshakes. It checks the result, and that sending all again changes nothing.
 func Replay(t *testing.T, routes Routes, name string, handshakes int, check func(*testing.T, *Server)) {
+	ReplayInto(t, routes, name, "demo", handshakes, check)
+}
+
+// ReplayInto is Replay for a recording that must end up in this project and no other.
+func ReplayInto(t *testing.T, routes Routes, name, project string, handshakes int, check func(*testing.T, *Server)) {
 	for order := range 6 {
 		t.Run(fmt.Sprintf("order %d", order), func(t *testing.T) {
 			requests := Recording(t, name)
@@ -69,14 +78,17 @@ func Replay(t *testing.T, routes Routes, name string, handshakes int, check func
 			s := New(t, routes)
 			send := func() []*model.Trace {
 				for _, request := range requests {
+					s.Header.Set("x-bt-parent", request.Parent)
 					s.OK(t, request.Method, request.Path, request.Body)
 				}
-				return s.Traces(t, "demo")
+				return s.Traces(t, project)
 			}
 			first := send()
 			check(t, s)
 			require.Equal(t, first, send(), "sending it again")
-			require.Empty(t, s.Traces(t, model.DefaultProject))
+			if project != model.DefaultProject {
+				require.Empty(t, s.Traces(t, model.DefaultProject))
+			}
 		})
 	}
 }

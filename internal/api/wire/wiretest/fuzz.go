@@ -12,6 +12,7 @@ import (
 	"go.opentelemetry.io/collector/pdata/plog"
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
+	"github.com/llmtrace/llmtrace/internal/access"
 	"github.com/llmtrace/llmtrace/internal/api"
 	"github.com/llmtrace/llmtrace/internal/api/apitest"
 	"github.com/llmtrace/llmtrace/internal/model"
@@ -42,7 +43,7 @@ func (oneProject) EnsureProject(context.Context, string) (model.Project, bool, e
 func NewBench(t testing.TB) *Bench {
 	b := &Bench{assembler: apitest.StoreOptions(t).Assembler}
 	b.Intake = &api.Intake{
-		Lobby: &api.Lobby{Directory: oneProject{}},
+		Lobby: &api.Lobby{Directory: oneProject{}, Keys: access.NewKeyring()},
 		ConsumeTraces: func(_ context.Context, traces ptrace.Traces) error {
 			b.records = append(b.records, model.SpanRecords(traces.ResourceSpans().At(0))...)
 			return nil
@@ -60,11 +61,12 @@ func NewBench(t testing.TB) *Bench {
 func (b *Bench) Feed(t testing.TB, routes []api.Route, body string) *model.Trace {
 	for _, route := range routes {
 		request := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/", strings.NewReader(body))
-		request.SetPathValue("trace_id", "t")
-		request.SetPathValue("span_id", "s")
+		for name, id := range map[string]string{"trace_id": "t", "id": "t", "span_id": "s"} {
+			request.SetPathValue(name, id)
+		}
 		reply := httptest.NewRecorder()
 		if err := route.Handle(reply, request); err != nil {
-			require.Equal(t, http.StatusBadRequest, api.AsError(err).Status, "%s: %v", route.Pattern, err)
+			require.Contains(t, []int{http.StatusBadRequest, http.StatusUnprocessableEntity}, api.AsError(err).Status, "%s: %v", route.Pattern, err)
 		} else {
 			require.True(t, json.Valid(reply.Body.Bytes()), route.Pattern)
 		}
