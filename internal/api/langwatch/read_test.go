@@ -119,6 +119,12 @@ func TestOddTracesRead(t *testing.T) {
 	assert.Equal(t, "early", s.OK(t, get, "/api/traces/pending", "").Get("evaluations.0.name").Str)
 }
 
+func TestAnExceptionEventGivesTheStacktrace(t *testing.T) {
+	failed := model.Span{Status: model.SpanError, Error: "boom"}
+	failed.Events = []byte(`[{"name":"other"},{"name":"exception","attributes":{"exception.stacktrace":"a\nb"}}]`)
+	assert.Equal(t, &failure{true, "boom", []string{"a", "b"}}, spanOf(&model.Trace{}, &failed).Error)
+}
+
 // collect stores a trace of one span, some seconds after a fixed time.
 func collect(t *testing.T, s *wiretest.Server, id string, seconds int, span, rest string) {
 	t.Helper()

@@ -131,7 +131,8 @@ func spanOf(t *model.Trace, s *model.Span) span {
 		out.Type = sent
 	}
 	if s.Status == model.SpanError {
-		out.Error = failureOf(s.Error, attributes[attrStack].Str)
+		raised := gjson.GetBytes(s.Events, `#(name=="exception").attributes`).Map()
+		out.Error = failureOf(s.Error, cmp.Or(attributes[attrStack].Str, raised[attrStack].Str))
 	}
 	if s.Kind == model.KindRetriever {
 		out.Contexts = contextsOf(s, attributes[attrContexts].Str)
