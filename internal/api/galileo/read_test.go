@@ -144,6 +144,7 @@ func TestTheCorpusReadsAndImportsWithItsTotals(t *testing.T) {
 				assert.Equal(t, want.Usage, imported.Usage, project)
 				assert.Equal(t, want.Cost.Total, imported.Cost.Total, project)
 			}
+			assert.Equal(t, want.LLMCalls, s.Trace(t, "nested", id).LLMCalls)
 			assert.Equal(t, want.SpanCount, s.Trace(t, "pieces", id).SpanCount)
 			assert.Equal(t, want.SessionID, s.Trace(t, "session", id).SessionID)
 		})

@@ -82,6 +82,7 @@ type record struct {
 	ToolCallID  string             `json:"tool_call_id,omitempty"`
 	AgentType   string             `json:"agent_type,omitempty"`
 	verbatim
+	wire.CallRole
 
 	// The server sets these; an import reads some of them.
 	SessionID      string                `json:"session_id"`
@@ -142,7 +143,7 @@ func codeOf(ended, failed bool) model.Opt[int64] {
 // describe returns the span that a record stands for, without its ids.
 func (r *record) describe(start model.Time) wire.Span {
 	s := wire.Span{
-		Name: r.Name, Kind: kindOfType[r.Type], Start: start, Model: r.Model,
+		Name: r.Name, Kind: r.Kind(kindOfType[r.Type]), Start: start, Model: r.Model,
 		Input: contentOf(r.Input), Output: contentOf(r.Output),
 	}
 	s.Status, s.Error = statusOf(r.StatusCode)

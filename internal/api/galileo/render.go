@@ -76,6 +76,7 @@ func (g *rendering) spanRecord(s *model.Span) *record {
 	if g.spans[s.ParentID] != nil {
 		r.ParentID = spanUUID(g.trace, s.ParentID)
 	}
+	r.CallRole = wire.RoleOf(s)
 	r.putSpending(wire.Counted(s))
 	putMetric(&r.Metrics, metricDuration, since(s.StartedAt, s.EndedAt))
 	putMetric(&r.Metrics, metricFirstToken, since(s.StartedAt, s.FirstTokenAt))

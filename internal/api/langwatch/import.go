@@ -33,7 +33,7 @@ func Import(reply []byte, parcel *api.Parcel) (recognised bool, err error) {
 	switch {
 	case isTrace(root):
 		return true, importTrace(parcel, "trace", root)
-	case !rows.IsArray() || !(root.Get("pagination.totalHits").Exists() || isTrace(rows.Get("0"))):
+	case !rows.IsArray() || (!root.Get("pagination.totalHits").Exists() && !isTrace(rows.Get("0"))):
 		return false, nil
 	case root.Get("schema.columns").Exists():
 		return true, invalid("schema", "a projected reply has no whole traces; save the search without select, and with includeSpans")

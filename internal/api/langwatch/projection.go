@@ -94,7 +94,7 @@ func parseColumn(path string) (column, bool) {
 	}
 	for fixed := 1; fixed < min(3, len(steps)); fixed++ {
 		if found.Type = columnTypes[strings.Join(steps[:fixed], ".")+"."]; found.Type != "" {
-			found.steps = append(steps[:fixed:fixed], strings.Join(steps[fixed:], "."))
+			found.steps = strings.SplitN(path, ".", fixed+1)
 			return found, true
 		}
 	}

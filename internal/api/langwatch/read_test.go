@@ -102,6 +102,7 @@ func TestTheCorpusReadsAndImportsWithItsTotals(t *testing.T) {
 				assert.Equal(t, want.UserID, imported.UserID, project)
 				assert.Equal(t, model.PlainText(want.Output), model.PlainText(imported.Output), project)
 			}
+			assert.Equal(t, want.LLMCalls, s.Trace(t, "both", c.TraceID).LLMCalls)
 			assert.Equal(t, want.SpanCount, s.Trace(t, "both", c.TraceID).SpanCount)
 		})
 	}

@@ -50,6 +50,7 @@ type span struct {
 	Vendor     string          `json:"vendor,omitempty"`
 	Model      string          `json:"model,omitempty"`
 	Contexts   []ragContext    `json:"contexts,omitzero"`
+	wire.CallRole
 
 	// Older clients send these instead of SpanID and Output.
 	ID      string       `json:"id,omitempty"`
@@ -124,7 +125,7 @@ func spanOf(t *model.Trace, s *model.Span) span {
 		Input: valueOf(s.Input, attributes[attrInputType].Str), Output: valueOf(s.Output, attributes[attrOutputType].Str),
 		// The shape has no way to say that a span is still running.
 		Timestamps: spanTimes{float64(millis(started)), float64(millis(s.FirstTokenAt)), float64(millis(max(s.EndedAt, started)))},
-		Params:     s.Parameters, Vendor: s.Provider, Model: s.Model,
+		Params:     s.Parameters, Vendor: s.Provider, Model: s.Model, CallRole: wire.RoleOf(s),
 		Metrics: spanMetrics{tokensOf(usage, isEstimated(s)), wire.InDollars(cost.Total)},
 	}
 	if sent := attributes[attrType].Str; kindOfType[sent] != "" && (kindOfType[sent] == s.Kind || s.Kind == model.KindOther || s.Kind == model.KindChain) {
@@ -234,7 +235,7 @@ func checkMillis(field string, ms float64) error {
 func (s *span) add(parcel *api.Parcel, traceID string, about *traceMetadata) {
 	out := wire.Span{
 		Target: model.Target{TraceID: traceID, SpanID: s.SpanID}, ParentID: s.ParentID,
-		Name: cmp.Or(s.Name, s.Model, s.Type), Kind: cmp.Or(kindOfType[s.Type], model.KindOther),
+		Name: cmp.Or(s.Name, s.Model, s.Type), Kind: s.Kind(cmp.Or(kindOfType[s.Type], model.KindOther)),
 		Start: timeOf(s.Timestamps.StartedAt), End: timeOf(s.Timestamps.FinishedAt), FirstTokenAt: timeOf(s.Timestamps.FirstTokenAt),
 		Model: s.Model, Provider: s.Vendor, Parameters: wire.NonNull(s.Params), Usage: s.Metrics.usage(),
 		Cost: model.Cost{Total: wire.FromDollars(s.Metrics.Cost)}, SessionID: about.threadID, UserID: about.userID,

@@ -37,3 +37,26 @@ func FromDollars(dollars model.Opt[float64]) model.Opt[model.Money] {
 
 // OrNull returns text that is null in JSON if it is empty.
 func OrNull(text string) model.Opt[string] { return model.Opt[string]{Value: text, Known: text != ""} }
+
+// CallRole adds to a vendor's span what its type "llm" leaves unsaid, so that an import counts calls as the original did.
+type CallRole struct {
+	Embedding bool `json:"is_embedding,omitempty"`
+	// Duplicate marks a span that repeats another's call.
+	Duplicate bool `json:"is_duplicate,omitempty"`
+}
+
+// RoleOf returns a span's role.
+func RoleOf(span *model.Span) CallRole {
+	return CallRole{Embedding: span.Kind == model.KindEmbedding, Duplicate: span.DuplicateOf != ""}
+}
+
+// Kind returns the kind of a span that has this role, given the kind of its type.
+func (r CallRole) Kind(ofType model.Kind) model.Kind {
+	switch {
+	case ofType == model.KindLLM && r.Duplicate:
+		return model.KindChain
+	case ofType == model.KindLLM && r.Embedding:
+		return model.KindEmbedding
+	}
+	return ofType
+}
