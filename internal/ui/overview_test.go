@@ -1,0 +1,64 @@
+package ui
+
+import (
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/llmtrace/llmtrace/internal/query"
+)
+
+func TestFiguresLeadToExactlyTheirTraces(t *testing.T) {
+	v := newVisitor(t).withDemo(80)
+	for _, by := range splits {
+		page := v.open("/ui/overview?by=" + by.Name)
+		require.Greater(t, page.Find(".breakdown tbody tr").Length(), 2)
+		for _, link := range page.Find(".breakdown td:nth-child(5) a, .breakdown td:nth-child(6) a").EachIter() {
+			assert.Equal(t, link.Text(), strconv.Itoa(len(v.rows(v.follow(link)))), v.href(link))
+		}
+	}
+	total := 0
+	for _, mark := range v.open("/ui/overview").Find("#chart-traffic .mark").EachIter() {
+		listed := len(v.rows(v.follow(mark.Find("a"))))
+		assert.Equal(t, mark.AttrOr("data-value", ""), strconv.Itoa(listed))
+		total += listed
+	}
+	assert.Equal(t, 80, total)
+}
+
+func TestBarsAddUpToTheTotal(t *testing.T) {
+	v := newVisitor(t).withDemo(80)
+	for _, by := range splits {
+		page, sum := v.open("/ui/overview?by="+by.Name), 0.0
+		for _, mark := range page.Find("#chart-cost .mark").EachIter() {
+			cost, err := strconv.ParseFloat(strings.TrimPrefix(mark.AttrOr("data-value", ""), "$"), 64)
+			require.NoError(t, err)
+			sum += cost
+		}
+		total, err := strconv.ParseFloat(strings.TrimPrefix(page.Find(".tiles b").First().Text(), "$"), 64)
+		require.NoError(t, err)
+		assert.InEpsilon(t, total, sum, 0.01, by.Name)
+	}
+}
+
+func TestUnpricedModelsAreCalledOut(t *testing.T) {
+	v := newVisitor(t)
+	v.ingest("priced", sentSpan{name: "chat", attributes: chatCall("gpt-4o", "a", "b")})
+	assert.Zero(t, v.open("/ui/overview").Find("#unpriced").Length())
+	v.ingest("unpriced", sentSpan{name: "chat", attributes: chatCall("home-made", "a", "b")})
+	for _, by := range splits {
+		link := v.open("/ui/overview?by=" + by.Name).Find("#unpriced a")
+		assert.Equal(t, "home-made", link.Text())
+		assert.Len(t, v.rows(v.follow(link)), 1)
+	}
+}
+
+func TestChangeAgainstThePeriodBefore(t *testing.T) {
+	for now, want := range map[int64]figure{100: {}, 250: {Change: "2.5×", Rose: true}, 130: {Change: "30%", Rose: true}, 40: {Change: "60%"}} {
+		got := traceMeasure.figure("", &query.Group{Traces: now}, &query.Group{Traces: 100}, address{})
+		assert.Equal(t, want, figure{Change: got.Change, Rose: got.Rose})
+	}
+}
