@@ -192,7 +192,7 @@ func pagesShowHugeTrace(t *testing.T, tab *browserTab) {
 
 const (
 	pagesKey       = "a-key-for-the-pages-test"
-	pagesKeyConfig = "extensions::llmtrace::keys: [{name: reviewer, key: " + pagesKey + ", permissions: [admin]}]"
+	pagesKeyConfig = "extensions::llmtrace::keys: [{name: reviewer, secret: " + pagesKey + ", permissions: [admin]}]"
 )
 
 func pagesSignIn(t *testing.T, tab *browserTab) {
