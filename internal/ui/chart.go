@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/llmtrace/llmtrace/internal/model"
 	"github.com/llmtrace/llmtrace/internal/query"
@@ -62,11 +61,6 @@ type legendEntry struct {
 	Link          address
 }
 
-type tick struct {
-	At model.Time
-	X  string
-}
-
 type chartColumn struct {
 	X          int
 	Start, End model.Time
@@ -81,7 +75,8 @@ type mark struct {
 	Link                 address
 }
 
-type chartLine struct{ Colour, Path string }
+// chartLine has its points without neighbours in Dots.
+type chartLine struct{ Colour, Path, Dots string }
 
 // plotter draws charts over one timeline, whose marks lead to the list of traces.
 type plotter struct {
@@ -90,7 +85,7 @@ type plotter struct {
 }
 
 func (p plotter) bars(id, title string, m measure, all ...series) chart {
-	result, top := p.layOut(id, title, m, all, func(sum, value float64) float64 { return sum + value })
+	result, top := p.layOut(id, title, m, all, true)
 	for i := range result.Columns {
 		column, y := &result.Columns[i], 100.0
 		for _, s := range all {
@@ -107,28 +102,31 @@ func (p plotter) bars(id, title string, m measure, all ...series) chart {
 }
 
 func (p plotter) lines(id, title string, m measure, all ...series) chart {
-	result, top := p.layOut(id, title, m, all, math.Max)
+	result, top := p.layOut(id, title, m, all, false)
 	for _, s := range all {
-		var path strings.Builder
+		var path, dots strings.Builder
 		for i, value := range s.values {
 			if !value.Known {
 				continue
 			}
 			point := fmt.Sprintf("%d.5 %s", i, rounded(100-100*value.Value/top, 2))
-			if i == 0 || !s.values[i-1].Known {
-				// A stroke of no length draws a lone point as a dot.
+			switch {
+			case i > 0 && s.values[i-1].Known:
+				path.WriteString("L" + point)
+			case i+1 < len(s.values) && s.values[i+1].Known:
 				path.WriteString("M" + point)
+			default:
+				dots.WriteString("M" + point + "h0")
 			}
-			path.WriteString("L" + point)
 			result.Columns[i].Marks = append(result.Columns[i].Marks, mark{Label: s.Label, Colour: s.Colour, Value: m.format(value.Value)})
 		}
-		result.Lines = append(result.Lines, chartLine{Colour: s.Colour, Path: path.String()})
+		result.Lines = append(result.Lines, chartLine{Colour: s.Colour, Path: path.String(), Dots: dots.String()})
 	}
 	return result
 }
 
 // layOut makes the axes, the legend and empty columns, and returns the value at the top of the plot.
-func (p plotter) layOut(id, title string, m measure, all []series, combine func(a, b float64) float64) (chart, float64) {
+func (p plotter) layOut(id, title string, m measure, all []series, stacked bool) (chart, float64) {
 	list := m.link(p.list)
 	result := chart{ID: id, Title: title, Width: p.buckets(), Ticks: p.ticks(), Precision: p.precision()}
 	highest := 0.0
@@ -138,12 +136,15 @@ func (p plotter) layOut(id, title string, m measure, all []series, combine func(
 		result.Columns = append(result.Columns, chartColumn{X: i, Start: start, End: end, Link: link})
 		height := 0.0
 		for _, s := range all {
-			height = combine(height, s.values[i].Value)
+			if !stacked {
+				height = 0
+			}
+			height += s.values[i].Value
+			highest = max(highest, height)
 		}
-		highest = max(highest, height)
 	}
 	for _, s := range all {
-		if slices.ContainsFunc(s.values, func(value model.Opt[float64]) bool { return value.Value > 0 }) {
+		if slices.ContainsFunc(s.values, func(value model.Opt[float64]) bool { return value.Known && (!stacked || value.Value > 0) }) {
 			result.Legend = append(result.Legend, legendEntry{Label: s.Label, Colour: s.Colour, Link: list.Where(s.filter)})
 		}
 	}
@@ -167,29 +168,4 @@ func roundStep(rough float64, whole bool) float64 {
 		}
 	}
 	return 10 * unit
-}
-
-func (t timeline) precision() string {
-	switch {
-	case t.interval >= day:
-		return "day"
-	case t.interval >= time.Minute:
-		return "minute"
-	default:
-		return "second"
-	}
-}
-
-// ticks marks a few of the edges between buckets, away from the ends, where a label would not fit.
-func (t timeline) ticks() []tick {
-	const wanted, margin = 3, 0.1
-	var ticks []tick
-	buckets := t.buckets()
-	every := (buckets + wanted - 1) / wanted
-	for i := (every + 1) / 2; i <= buckets; i += every {
-		if x := float64(i) / float64(buckets); x >= margin && x <= 1-margin {
-			ticks = append(ticks, tick{At: t.edge(i), X: rounded(100*x, 2)})
-		}
-	}
-	return ticks
 }

@@ -23,7 +23,7 @@ const (
 	panelBytes     = 256 << 10
 	imageBytes     = 1 << 20
 	maxItems       = 300
-	recentMessages = 3
+	recentMessages = 6
 )
 
 // block is one text, ready to show.
@@ -175,8 +175,13 @@ func (p *presenter) chat(result *content, messages []model.Message) {
 		}
 		result.Messages = append(result.Messages, shown)
 	}
+	// What matters most is the user's last message and what came of it.
+	recent := slices.IndexFunc(result.Messages, func(m message) bool { return m.Role == "user" }) + 1
+	if recent == 0 || recent > recentMessages {
+		recent = recentMessages
+	}
 	slices.Reverse(result.Messages)
-	if earlier := len(result.Messages) - recentMessages; earlier > 2 {
+	if earlier := len(result.Messages) - recent; earlier > 2 {
 		result.Earlier, result.Messages = result.Messages[:earlier], result.Messages[earlier:]
 	}
 }

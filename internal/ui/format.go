@@ -62,7 +62,13 @@ func compact[T int64 | float64](n T) string {
 	}
 }
 
-func money(amount model.Money) string { return dollars(amount.Dollars()) }
+// money fits a narrow column.
+func money(amount model.Money) string {
+	if amount > 0 && amount < model.Dollar/10_000 {
+		return "<$0.0001"
+	}
+	return dollars(amount.Dollars())
+}
 
 // dollars keeps two significant digits of the tiny amounts that single calls cost.
 func dollars(amount float64) string {

@@ -6,7 +6,11 @@ import (
 	"strings"
 )
 
-const maxIndent = 16
+const (
+	maxIndent = 16
+	// JSON of up to oneLineBytes stays on one line.
+	oneLineBytes = 72
+)
 
 var jsonToken = regexp.MustCompile(`"(?:[^"\\]|\\.)*"?|\{\s*\}|\[\s*\]|[{}\[\],:]|[^\s{}\[\],:"]+`)
 
@@ -14,7 +18,13 @@ var jsonToken = regexp.MustCompile(`"(?:[^"\\]|\\.)*"?|\{\s*\}|\[\s*\]|[{}\[\],:
 func colouredJSON(text string) template.HTML {
 	var out strings.Builder
 	depth := 0
-	newLine := func() { out.WriteString("\n" + strings.Repeat("  ", min(max(depth, 0), maxIndent))) }
+	newLine := func() {
+		if len(text) <= oneLineBytes {
+			out.WriteString(" ")
+		} else {
+			out.WriteString("\n" + strings.Repeat("  ", min(max(depth, 0), maxIndent)))
+		}
+	}
 	tokens := jsonToken.FindAllString(text, -1)
 	for i, token := range tokens {
 		switch token {

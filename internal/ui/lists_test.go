@@ -36,7 +36,7 @@ func TestListSortsPagesAndExports(t *testing.T) {
 	byCost := v.follow(first.Find(`th a:contains("Cost")`))
 	var costs []float64
 	for _, text := range texts(byCost.Find("td:last-child")) {
-		cost, err := strconv.ParseFloat(strings.Trim(text, "$+?"), 64)
+		cost, err := strconv.ParseFloat(strings.Trim(text, "<$+?"), 64)
 		require.NoError(t, err)
 		costs = append(costs, -cost)
 	}

@@ -33,9 +33,10 @@ func TestMarkdownDoesNotPadAHugeTable(t *testing.T) {
 }
 
 func TestColouredJSON(t *testing.T) {
-	page := parseHTML(t, string(colouredJSON(`{"a":[1,{}],"<b>":"x\"y, z`)))
+	page := parseHTML(t, string(colouredJSON(`{"a":[1,{}],`+strings.Repeat(" ", oneLineBytes)+`"<b>":"x\"y, z`)))
 	assert.Equal(t, "{\n  \"a\": [\n    1,\n    {}\n  ],\n  \"<b>\": \"x\\\"y, z", page.Find("pre").Text())
 	assert.Equal(t, 2, page.Find(".key").Length())
+	assert.Equal(t, `{ "a": 1, "b": 2 }`, parseHTML(t, string(colouredJSON(`{"a":1,"b":2}`))).Text())
 }
 
 func parseHTML(t testing.TB, html string) *goquery.Document {

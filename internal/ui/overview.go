@@ -35,6 +35,8 @@ type groupRow struct {
 	// Share is its percentage of the cost, or of the tokens where the cost is hidden.
 	Share   string
 	Figures []figure
+	// New means that it had no traces in the period before.
+	New bool
 }
 
 func (*overview) Splits() []split { return splits }
@@ -129,14 +131,14 @@ func (o *overview) drawCharts(data *statistics, plot plotter) {
 	}
 	stacked := func(id, title string, m measure) chart {
 		all := each(m)
-		return plot.bars(id, title+by, m, append(all, remainder(m.series("Others", "quiet", "", overall), all))...)
+		return plot.bars(id, title+by, m, append(all, remainder(m.series("Others", "quiet", o.Split.excluding(data.coloured()), overall), all))...)
 	}
 	if o.Visible.Cost {
 		o.Charts = append(o.Charts, stacked("cost", "Cost", costMeasure))
 	}
 	o.Charts = append(o.Charts,
 		stacked("tokens", "Tokens", tokenMeasure),
-		plot.lines("cache", "Cache hit rate"+by, cacheMeasure, each(cacheMeasure)...),
+		plot.lines("cache", "Cache hit rate"+by, cacheMeasure, append(each(cacheMeasure), cacheMeasure.series("All", "all", "", overall))...),
 		plot.lines("latency", "Call latency", p50Measure,
 			p50Measure.series("p50", "p50", "", overall), p95Measure.series("p95", "p95", "", overall), p99Measure.series("p99", "p99", "", overall)),
 		plot.lines("slowest", "p95 call latency"+by, p95Measure, each(p95Measure)...),
@@ -171,6 +173,7 @@ func (o *overview) listGroups(data *statistics, list address) {
 		key := group.Keys[0]
 		row := groupRow{Label: o.Split.label(key), Colour: colour(rank), Link: list.Where(o.Split.filter(key)), Share: "0"}
 		row.Figures = o.figures(&group, firstGroup(groupsWithKey(data.groupsBefore, key)), row.Link)
+		row.New = o.Compared && len(groupsWithKey(data.groupsBefore, key)) == 0
 		if total > 0 {
 			row.Share = rounded(100*weight.of(&group).Value/total, 1)
 		}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 
@@ -46,6 +47,15 @@ func (s split) filter(key string) string {
 	return equals(s.field, key)
 }
 
+// excluding finds the traces outside some groups. A trace can have several models, so those exclude nothing.
+func (s split) excluding(groups []query.Group) string {
+	var filters []string
+	for i := 0; i < len(groups) && s.field != "models"; i++ {
+		filters = append(filters, strings.TrimPrefix("NOT "+s.filter(groups[i].Keys[0]), "NOT NOT "))
+	}
+	return strings.Join(filters, " ")
+}
+
 // statistics is all that the overview shows. The slices of totals have one group, or none without traces.
 type statistics struct {
 	total, totalBefore []query.Group
@@ -80,8 +90,10 @@ func (v *visit) statistics(ctx context.Context, s *search, line timeline, by spl
 		{&data.groups, query.Stats{Selection: selection, GroupBy: by.paths()}},
 		{&data.overTime, query.Stats{Selection: selection, Interval: line.interval}},
 	}
-	if s.Start != 0 {
-		before := s.between(max(s.Start-(line.end-s.Start), 1), s.Start)
+	if start, err := v.periodBefore(ctx, s.Start, line.end); err != nil {
+		return nil, err
+	} else if start != 0 {
+		before := s.between(start, s.Start)
 		queries = append(queries,
 			statsQuery{&data.totalBefore, query.Stats{Selection: before}},
 			statsQuery{&data.groupsBefore, query.Stats{Selection: before, GroupBy: by.paths()}})
@@ -100,6 +112,21 @@ func (v *visit) statistics(ctx context.Context, s *search, line timeline, by spl
 		queries = append(queries, statsQuery{&data.models, query.Stats{Selection: selection, GroupBy: splits[0].paths()}})
 	}
 	return data, v.runStats(ctx, queries)
+}
+
+// periodBefore returns the start of the period to compare with. It is zero unless
+// the project's traces reach back over nearly all of it, since all would seem to have soared.
+func (v *visit) periodBefore(ctx context.Context, start, end model.Time) (model.Time, error) {
+	length := end - start
+	if start <= length {
+		return 0, nil
+	}
+	older := query.Window(query.TracePath("started_at"), 0, start-length+length/10)
+	trace, err := firstTrace(ctx, v.View, query.Search{Selection: query.Selection{Filter: older}})
+	if trace == nil {
+		return 0, err
+	}
+	return start - length, nil
 }
 
 func (d *statistics) coloured() []query.Group { return d.groups[:min(len(d.groups), colouredGroups)] }

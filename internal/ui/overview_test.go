@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -54,6 +55,12 @@ func TestUnpricedModelsAreCalledOut(t *testing.T) {
 		assert.Equal(t, "home-made", link.Text())
 		assert.Len(t, v.rows(v.follow(link)), 1)
 	}
+}
+
+func TestOnlyAWholePeriodIsComparedWith(t *testing.T) {
+	v := newVisitor(t).withDemo(80)
+	assert.NotZero(t, v.open("/ui/overview?range=24h").Find(".tiles .change").Length())
+	assert.Zero(t, v.open("/ui/overview?from="+time.Now().Add(-5*day).UTC().Format(time.RFC3339)).Find(".change").Length())
 }
 
 func TestChangeAgainstThePeriodBefore(t *testing.T) {

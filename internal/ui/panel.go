@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/tidwall/gjson"
 
@@ -114,7 +115,7 @@ func (p *panel) describeTrace(show *presenter) {
 		passedOn[span.ParentID] = true
 	}
 	p.Failures = listOf(slices.DeleteFunc(failed, func(span *model.Span) bool { return passedOn[span.ID] }))
-	if !slices.ContainsFunc(p.Failures.Spans, func(span *model.Span) bool { return span.Error == trace.Error }) {
+	if !slices.ContainsFunc(p.Failures.Spans, func(span *model.Span) bool { return span.Error != "" && strings.Contains(trace.Error, span.Error) }) {
 		p.Error = show.plain(trace.Error)
 	}
 

@@ -2,6 +2,7 @@ package ui
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/llmtrace/llmtrace/internal/model"
@@ -89,4 +90,39 @@ func (t timeline) spread(groups []query.Group) []query.Group {
 		}
 	}
 	return buckets
+}
+
+func (t timeline) precision() string {
+	switch {
+	case t.interval >= day:
+		return "day"
+	case t.interval >= time.Minute:
+		return "minute"
+	default:
+		return "second"
+	}
+}
+
+// tick is a label on the time axis. X is in percent.
+type tick struct {
+	At model.Time
+	X  string
+}
+
+// ticks marks round times, away from the ends, where a label would not fit.
+func (t timeline) ticks() []tick {
+	const mostTicks, margin = 7.5, 0.04
+	length := float64(t.buckets()) * float64(t.interval)
+	rough := slices.IndexFunc(intervals, func(step time.Duration) bool { return length/float64(step) <= mostTicks })
+	if rough < 0 {
+		return nil
+	}
+	var ticks []tick
+	step := model.Time(intervals[rough])
+	for n := t.edge(0)/step + 1; n <= t.end/step; n++ {
+		if x := float64(n*step-t.edge(0)) / length; x >= margin && x <= 1-margin {
+			ticks = append(ticks, tick{At: n * step, X: rounded(100*x, 2)})
+		}
+	}
+	return ticks
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -29,6 +30,13 @@ type traceList struct {
 type traceRow struct {
 	*model.Trace
 	Question, Answer string
+}
+
+// ModelNames starts with the last model, since an embedding tends to come first and matter least.
+func (r traceRow) ModelNames() string {
+	names := slices.Clone(r.Models)
+	slices.Reverse(names)
+	return clip(previewBytes, strings.Join(names, ", "))
 }
 
 // column is the head of a column that can be sorted by.
@@ -105,10 +113,10 @@ func (l *traceList) load(ctx context.Context, v *visit) error {
 	return err
 }
 
-var markdownMarks = strings.NewReplacer("**", "", "`", "", "### ", "", "## ", "")
+var markdownMarks = regexp.MustCompile("(?m)^(?:#+|[-*>]) |```\\w*|`|\\*\\*")
 
 func preview(value json.RawMessage) string {
-	return markdownMarks.Replace(clip(previewBytes, model.PlainText(value)))
+	return clip(previewBytes, markdownMarks.ReplaceAllString(head(model.PlainText(value), 2*previewBytes), ""))
 }
 
 // firstTrace returns nil if nothing matches.

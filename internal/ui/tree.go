@@ -130,12 +130,13 @@ func (n *node) row() treeRow {
 		row.Model = ""
 	}
 	usage, cost := n.inside.Usage, n.inside.Cost
+	hasInside, hasOwn := usage.Total.Known || cost.Total.Known, n.Usage.Total.Known || n.Cost.Total.Known
 	switch {
-	case usage != n.Usage && usage.Total.Known, !n.Counted && (usage.Total.Known || cost.Total.Known):
-		row.Class, row.Note = row.Class+" sum", "The sum of the counted calls inside this span"
-	case !n.Counted && (n.Usage.Total.Known || n.Cost.Total.Known):
+	case !n.Counted && hasOwn && (n.DuplicateOf != "" || !hasInside):
 		usage, cost = n.Usage, n.Cost
 		row.Class, row.Note = row.Class+" uncounted", "Not counted: another span reports the same usage"
+	case hasInside && (!n.Counted || usage.Total != n.Usage.Total):
+		row.Class, row.Note = row.Class+" sum", "The sum of the counted calls inside this span"
 	}
 	if usage.Total.Known {
 		row.Tokens = compact(usage.Total.Value)

@@ -28,6 +28,10 @@
   }
   document.addEventListener("scroll", () => (tooltip.hidden = true));
 
+  on("pointerover", ".legend a", (entry) => {
+    for (const drawn of all(".curve, .mark", entry.closest(".chart"))) drawn.classList.toggle("faded", !drawn.classList.contains(entry.className));
+  });
+
   on("keydown", ".column", (column, event) => {
     const next = { ArrowLeft: column.previousElementSibling, ArrowRight: column.nextElementSibling }[event.key];
     if (!next || event.altKey) return;

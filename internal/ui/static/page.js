@@ -33,7 +33,6 @@ function fill(target, html) {
 }
 
 function toast(error) {
-  if (error.name === "AbortError") return;
   const box = one("#toast");
   box.textContent = error instanceof TypeError ? "The server does not answer." : error.message;
   box.hidden = false;
@@ -83,7 +82,8 @@ function dress(root) {
     time.textContent = formatTime(time.dateTime, time.closest("[data-precision]")?.dataset.precision);
   }
   for (const tick of all("text[data-time]", root)) {
-    tick.textContent = formatTime(tick.dataset.time, tick.closest(".plot").dataset.precision);
+    const { precision } = tick.closest(".plot").dataset;
+    tick.textContent = formatTime(tick.dataset.time, precision).replace(/,? 00:00$/, "");
   }
   highlightWords();
 }

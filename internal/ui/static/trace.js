@@ -7,15 +7,20 @@
   const rows = () => all(".span-row", tree);
   const current = () => one('[aria-current="true"]', tree);
   const depth = (row) => Number(row.dataset.depth);
-  let loading;
+  let queue = Promise.resolve(), latest = 0;
 
-  async function loadPanel() {
-    loading?.abort();
-    loading = new AbortController();
+  // loadPanel asks for one panel at a time, so that a held key does not pile work on the server.
+  function loadPanel() {
+    const turn = ++latest;
     panel.ariaBusy = true;
-    const reply = await request(`${location.pathname.replace(/\/$/, "")}/panel${location.search}`, { signal: loading.signal });
-    fill(panel, await reply.text());
-    panel.ariaBusy = false;
+    queue = queue.then(async () => {
+      if (turn !== latest) return;
+      const html = await (await request(`${location.pathname}/panel${location.search}`)).text();
+      if (turn !== latest) return;
+      fill(panel, html);
+      panel.ariaBusy = false;
+    }).catch(toast);
+    return queue;
   }
 
   function mark(row) {
@@ -32,7 +37,7 @@
     if (row.hidden) reveal();
     mark(row);
     history.replaceState(null, "", row.href);
-    loadPanel().then(() => (panel.scrollTop = 0), toast);
+    loadPanel().then(() => (panel.scrollTop = 0));
   }
 
   // showRows hides what is folded away, or while finding, what does not match.
@@ -99,7 +104,7 @@
 
   on("submit", "[data-feedback]", async (form, event) => {
     event.preventDefault();
-    if (form.inert) return;
+    if (form.inert || (form.dataset.confirm && !confirm(form.dataset.confirm))) return;
     const body = new URLSearchParams(new FormData(form, event.submitter));
     const draft = form.id === "comment-form" ? "" : one("#comment").value;
     const url = location.href;
@@ -124,7 +129,7 @@
   document.addEventListener("after-refresh", () => {
     for (const id of folded) document.getElementById(id)?.setAttribute("aria-expanded", "false");
     showRows();
-    if (!all("textarea, input", panel).some((field) => field.value || field === document.activeElement)) loadPanel().catch(toast);
+    if (!all("textarea, input", panel).some((field) => field.value || field === document.activeElement)) loadPanel();
   });
 
   if (current() !== rows()[0]) mark(current());
