@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.opentelemetry.io/collector/pdata/plog"
+	"go.opentelemetry.io/collector/pdata/ptrace"
 
 	"github.com/llmtrace/llmtrace/internal/demo"
 	"github.com/llmtrace/llmtrace/internal/e2e"
@@ -47,6 +48,18 @@ func pagesGoLive(t *testing.T, tab *browserTab) {
 	tab.server.Ingest(t, "live", chatTrace("second", "hello again", 1), plog.Logs{})
 	tab.awaitCount("[data-row]", 2)
 	tab.awaitText("#activity b", "2")
+
+	running, whole := chatTrace("running", "hello", 3), ptrace.NewTraces()
+	running.CopyTo(whole)
+	running.ResourceSpans().At(0).ScopeSpans().At(0).Spans().RemoveIf(func(span ptrace.Span) bool { return span.ParentSpanID().IsEmpty() })
+	tab.server.Ingest(t, "live", running, plog.Logs{})
+	tab.open("/ui/traces/running?project=live")
+	tab.awaitText("#heading .badge", "running")
+	tab.press("j")
+	tab.server.Ingest(t, "live", whole, plog.Logs{})
+	tab.awaitText("#heading .badge", "completed")
+	tab.awaitCount(".chunk .span-row", 3)
+	tab.awaitText(`.span-row[aria-current="true"]`, "chat 1")
 }
 
 func pagesSearchAndAnnotate(t *testing.T, tab *browserTab) {

@@ -2,7 +2,10 @@
 "use strict";
 
 (() => {
+  if (!document.body.dataset.live) return;
   const toggle = one("#live");
+  // Each region as the server last sent it. One that comes the same is left as the reader has it.
+  const sent = new Map(all("[data-region]").map((region) => [region, region.innerHTML]));
   const shortestWait = 1500;
   let pointedAt = -Infinity;
 
@@ -17,22 +20,28 @@
     performance.now() - pointedAt < shortestWait || getSelection().toString() !== "";
 
   async function refresh() {
-    const reply = await request(location.href);
+    const url = location.href;
+    const reply = await request(url);
     const fresh = new DOMParser().parseFromString(await reply.text(), "text/html");
     if (one(".welcome") && !one(".welcome", fresh)) return location.replace(reply.url);
-    if (paused()) return;
+    if (paused() || url !== location.href) return;
+    document.body.dataset.live = fresh.body.dataset.live;
+    const changed = [...sent.keys()].filter((region) => (fresh.getElementById(region.id)?.innerHTML ?? sent.get(region)) !== sent.get(region));
+    if (changed.length) swap(changed, fresh);
+    await loadFragments();
+  }
+
+  function swap(regions, fresh) {
     const focused = document.activeElement.id;
     document.dispatchEvent(new Event("before-refresh"));
-    for (const region of all("[data-region]")) {
+    for (const region of regions) {
       const next = fresh.getElementById(region.id);
-      if (!next) continue;
+      sent.set(region, next.innerHTML);
       region.replaceChildren(...next.childNodes);
       dress(region);
     }
     document.getElementById(focused)?.focus({ preventScroll: true });
-    document.body.dataset.live = fresh.body.dataset.live;
     document.dispatchEvent(new Event("after-refresh"));
-    await loadFragments();
   }
 
   async function poll() {
@@ -47,5 +56,5 @@
     if (document.body.dataset.live) setTimeout(poll, Math.max(shortestWait, 5 * (performance.now() - started)));
   }
 
-  if (document.body.dataset.live) setTimeout(poll, shortestWait);
+  setTimeout(poll, shortestWait);
 })();

@@ -148,5 +148,7 @@ document.addEventListener("keydown", (event) => {
   else target.click();
 });
 
-dress(document);
-loadFragments();
+document.addEventListener("DOMContentLoaded", () => {
+  dress(document);
+  loadFragments();
+});
