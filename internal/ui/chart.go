@@ -162,7 +162,7 @@ func roundStep(rough float64, whole bool) float64 {
 		return 1
 	}
 	unit := math.Pow(10, math.Floor(math.Log10(rough)))
-	for _, factor := range []float64{1, 1.5, 2, 2.5, 3, 4, 5, 6, 8} {
+	for _, factor := range []float64{1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8} {
 		if step := factor * unit; step >= rough*(1-1e-9) && (!whole || step == math.Trunc(step)) {
 			return step
 		}

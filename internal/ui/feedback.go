@@ -88,7 +88,7 @@ func saveFeedback(ctx context.Context, v *visit) error {
 	if err := v.r.ParseForm(); err != nil {
 		return api.BodyError(err)
 	}
-	trace, err := v.openTrace(ctx, model.Outline)
+	trace, err := v.openTrace(ctx)
 	if err != nil {
 		return err
 	}

@@ -3,6 +3,7 @@ package ui
 import (
 	"net/http"
 	"net/url"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -39,6 +40,24 @@ func TestSignInAndOut(t *testing.T) {
 	assert.True(t, cookie.HttpOnly)
 	assert.Equal(t, http.SameSiteLaxMode, cookie.SameSite)
 	assert.NotContains(t, cookie.Value, "admin-secret")
+}
+
+func TestAHeldTraceIsNeverStaleOrShownToAnotherKey(t *testing.T) {
+	v := keyedVisitor(t)
+	path := v.ingest("t", sentSpan{name: "chat", attributes: chatCall("gpt-4o", "guarded "+strings.Repeat("x", heavyBytes), "answer")})
+	v.signIn("admin", "")
+	for range 2 {
+		assert.Contains(t, v.open(path).Text(), "guarded")
+	}
+	assert.Contains(t, v.send(path+"/feedback", url.Values{"comment": {"a new remark"}}).body, "a new remark")
+	v.signIn("reader", "")
+	assert.NotContains(t, v.open(path).Text(), "guarded")
+
+	v.signIn("admin", "")
+	v.open(path)
+	_, err := v.Store.Delete(t.Context(), model.DefaultProject, []model.TraceKey{model.KeyOf("t")})
+	require.NoError(t, err)
+	assert.Equal(t, http.StatusNotFound, v.send(path, nil).status)
 }
 
 func TestPagesKeepToTheKeysPermissions(t *testing.T) {

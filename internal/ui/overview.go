@@ -59,7 +59,8 @@ func overviewPage(ctx context.Context, v *visit) error {
 	return v.render("overview", o)
 }
 
-// preferRecent picks a range if the URL has none: the last days, unless all traces are older.
+// preferRecent picks a range if the URL has none: the last days, if there are traces
+// both in them and before. Otherwise all time fills the charts better.
 func (v *visit) preferRecent(ctx context.Context) error {
 	if cmp.Or(v.here.Get("range"), v.here.Get("from"), v.here.Get("to")) != "" {
 		return nil
@@ -68,11 +69,13 @@ func (v *visit) preferRecent(ctx context.Context) error {
 	if err := recent.readRange(here, v.now); err != nil {
 		return err
 	}
-	trace, err := firstTrace(ctx, v.View, query.Search{Selection: recent.selection()})
-	if trace != nil {
-		v.here = here
+	for _, selection := range []query.Selection{recent.selection(), recent.between(0, recent.Start)} {
+		if trace, err := firstTrace(ctx, v.View, query.Search{Selection: selection}); trace == nil {
+			return err
+		}
 	}
-	return err
+	v.here = here
+	return nil
 }
 
 func (o *overview) load(ctx context.Context, v *visit) error {

@@ -24,7 +24,13 @@ type sessionRow struct {
 	Opening string
 }
 
-func (s sessionRow) Length() model.Opt[float64] { return model.Millis(s.StartedAt, s.LastAt) }
+// Length runs from the first turn's start to the last one's, so a single turn has none.
+func (s sessionRow) Length() model.Opt[float64] {
+	if s.TraceCount == 1 {
+		return model.Opt[float64]{}
+	}
+	return model.Millis(s.StartedAt, s.LastAt)
+}
 
 func sessionsPage(ctx context.Context, v *visit) error {
 	page, err := v.liveFrame(ctx, "Sessions", sessionsPath)

@@ -11,8 +11,8 @@ import (
 )
 
 // openTrace reads the trace that the path names, and points the visit at its page.
-func (v *visit) openTrace(ctx context.Context, detail model.Detail) (*model.Trace, error) {
-	trace, err := v.Trace(ctx, model.KeyOf(v.r.PathValue("id")), detail, 0)
+func (v *visit) openTrace(ctx context.Context) (*model.Trace, error) {
+	trace, err := v.held.full(ctx, v.View, model.KeyOf(v.r.PathValue("id")))
 	if err != nil {
 		return nil, err
 	}
@@ -25,7 +25,7 @@ func tracePage(ctx context.Context, v *visit) error {
 	if err != nil {
 		return err
 	}
-	trace, err := v.openTrace(ctx, model.Full)
+	trace, err := v.openTrace(ctx)
 	if err != nil {
 		return err
 	}
@@ -48,7 +48,7 @@ func tracePage(ctx context.Context, v *visit) error {
 }
 
 func panelFragment(ctx context.Context, v *visit) error {
-	trace, err := v.openTrace(ctx, model.Full)
+	trace, err := v.openTrace(ctx)
 	if err != nil {
 		return err
 	}
@@ -62,7 +62,7 @@ func panelFragment(ctx context.Context, v *visit) error {
 // wholeText serves a text that its panel shows cut.
 func wholeText(ctx context.Context, v *visit) error {
 	hash := v.here.Get("hash")
-	trace, err := v.openTrace(ctx, model.Full)
+	trace, err := v.openTrace(ctx)
 	if err != nil {
 		return err
 	}

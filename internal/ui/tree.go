@@ -19,7 +19,7 @@ const (
 
 // treeRow is a span in the tree. Its figures are ready to print, which keeps the template quick on thousands of rows.
 type treeRow struct {
-	ID, Link, Name, Model, Class string
+	ID, Link, Name, Aside, Class string
 	Kind                         model.Kind
 	Depth, Indent                int
 	Parent, Selected             bool
@@ -122,12 +122,12 @@ func extent(spans []model.Span) (start, end model.Time) {
 
 func (n *node) row() treeRow {
 	row := treeRow{
-		ID: n.ID, Name: clip(120, cmp.Or(n.Name, "(unnamed)")), Model: clip(60, n.Model), Kind: n.Kind, Class: string(n.Status),
+		ID: n.ID, Name: clip(120, cmp.Or(n.Name, "(unnamed)")), Aside: clip(60, cmp.Or(n.ToolName, n.Model)), Kind: n.Kind, Class: string(n.Status),
 		Depth: n.depth, Indent: min(n.depth, deepestShown) * indentPixels, Parent: len(n.children) > 0,
 		Duration: known(duration)(n.DurationMS),
 	}
-	if strings.Contains(n.Name, n.Model) {
-		row.Model = ""
+	if strings.Contains(n.Name, row.Aside) {
+		row.Aside = ""
 	}
 	usage, cost := n.inside.Usage, n.inside.Cost
 	hasInside, hasOwn := usage.Total.Known || cost.Total.Known, n.Usage.Total.Known || n.Cost.Total.Known

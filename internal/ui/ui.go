@@ -24,7 +24,10 @@ const securityPolicy = "default-src 'none'; script-src 'self'; style-src 'self';
 
 type handler = func(http.ResponseWriter, *http.Request) error
 
-type site struct{ engine *api.Engine }
+type site struct {
+	engine *api.Engine
+	held   heldTrace
+}
 
 // Routes returns the routes of the pages, and a redirect to them from the root.
 func Routes(engine *api.Engine) []api.Route {
@@ -98,6 +101,9 @@ func (s *site) fail(w http.ResponseWriter, r *http.Request, failure *api.Error) 
 			frame
 			Message string
 		}{frame{Title: http.StatusText(failure.Status), Keys: !s.engine.Keys.Open()}, failure.Error()}
+		if failure.Status == http.StatusNotFound {
+			page.Message = failure.Reason
+		}
 		if err := render(w, failure.Status, "failure", page); err != nil {
 			http.Error(w, failure.Error(), failure.Status)
 		}

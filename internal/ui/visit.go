@@ -88,11 +88,11 @@ func (a address) Session(id string) address { return a.Only().At(sessionPath).Wi
 // visit is one request for a page of one project.
 type visit struct {
 	*api.View
-	engine *api.Engine
-	w      http.ResponseWriter
-	r      *http.Request
-	here   address
-	now    time.Time
+	*site
+	w    http.ResponseWriter
+	r    *http.Request
+	here address
+	now  time.Time
 }
 
 func (s *site) visiting(handle func(context.Context, *visit) error) handler {
@@ -103,7 +103,7 @@ func (s *site) visiting(handle func(context.Context, *visit) error) handler {
 			return err
 		}
 		here = here.With("project", view.Project.Name)
-		return handle(r.Context(), &visit{View: view, engine: s.engine, w: w, r: r, here: here, now: time.Now()})
+		return handle(r.Context(), &visit{View: view, site: s, w: w, r: r, here: here, now: time.Now()})
 	}
 }
 

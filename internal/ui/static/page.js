@@ -61,7 +61,10 @@ function highlightWords() {
   const phrases = document.body.dataset.words.split("\n").filter(Boolean);
   if (!phrases.length || !window.Highlight) return;
   // The server sends only letters and digits, so nothing needs escaping.
-  const pattern = new RegExp(phrases.map((phrase) => phrase.replaceAll(" ", "[^\\p{L}\\p{N}]*")).join("|"), "giu");
+  const anyPhrase = phrases.map((phrase) => phrase.replaceAll(" ", "[^\\p{L}\\p{N}]*")).join("|");
+  // Scripts with letter case have spaces, and match only as whole words.
+  const edge = "(?:(?<![\\p{LC}\\d])|(?![\\p{LC}\\d]))";
+  const pattern = new RegExp(`${edge}(?:${anyPhrase})${edge}`, "giu");
   const found = new Highlight();
   for (const root of all(".exchange, .box .text")) {
     const texts = document.createTreeWalker(root, NodeFilter.SHOW_TEXT);
