@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
@@ -29,6 +30,7 @@ func TestPages(t *testing.T) {
 	server.Ingest(t, "demo", traces, logs)
 	run("search, open and annotate", pagesSearchAndAnnotate)
 	run("a chart leads to its traces", pagesFollowChart)
+	run("a range in local time", pagesPickLocalTimes)
 	run("phones and themes", pagesFitAPhone)
 	run("markup stays text", pagesKeepMarkupAsText)
 	run("a huge trace", pagesShowHugeTrace)
@@ -120,6 +122,18 @@ func pagesFollowChart(_ *testing.T, tab *browserTab) {
 	tab.awaitText(`[aria-sort="descending"]`, "Cost")
 	tab.click("[data-row]")
 	tab.awaitText("#bill", "Counted calls")
+}
+
+func pagesPickLocalTimes(t *testing.T, tab *browserTab) {
+	_, err := chromedp.Call(tab.ctx, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: "Asia/Tokyo"})
+	require.NoError(t, err)
+	tab.open("/ui/?project=demo&q=order&from=2020-03-01T00:00:00Z")
+	tab.awaitText(".range summary", "09:00")
+	tab.click(".range summary")
+	evaluate[string](tab, `document.querySelector('#custom-range [name="to"]').value = "2020-03-02T12:30"`)
+	tab.click("#custom-range button")
+	tab.awaitText(".nothing", "No traces match")
+	assert.Equal(t, "?project=demo&q=order&from=2020-03-01T00:00:00Z&to=2020-03-02T03:30:00Z", evaluate[string](tab, `decodeURIComponent(location.search)`))
 }
 
 func pagesFitAPhone(t *testing.T, tab *browserTab) {

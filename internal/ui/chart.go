@@ -19,6 +19,8 @@ type measure struct {
 	format func(float64) string
 	// whole keeps the axis to whole numbers.
 	whole bool
+	// countsFailures means that calls which failed without using tokens add to it.
+	countsFailures bool
 	// filter and sort bring up the traces behind the figure.
 	filter, sort string
 }

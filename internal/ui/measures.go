@@ -39,7 +39,7 @@ func chartDollars(amount float64) string {
 }
 
 func counting(filter string, of func(*query.Group) int64) measure {
-	return measure{format: compact[float64], whole: true, filter: filter, of: func(g *query.Group) model.Opt[float64] {
+	return measure{format: compact[float64], whole: true, countsFailures: true, filter: filter, of: func(g *query.Group) model.Opt[float64] {
 		return model.Some(float64(of(g)))
 	}}
 }

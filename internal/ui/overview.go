@@ -91,7 +91,7 @@ func (o *overview) load(ctx context.Context, v *visit) error {
 	o.Tiles, o.Compared = o.figures(&data.total[0], firstGroup(data.totalBefore), list), len(data.totalBefore) > 0
 	for _, group := range data.models {
 		if calls := group.Cost.UnpricedCalls.Value; calls > 0 && len(o.Unpriced) < listedGroups {
-			link := list.Where(splits[0].filter(group.Keys[0]) + " cost.unpriced_calls > 0")
+			link := list.Where(splits[0].filter(&group, costMeasure) + " cost.unpriced_calls > 0")
 			o.Unpriced = append(o.Unpriced, figure{Label: splits[0].label(group.Keys[0]), Value: plural(calls, "call"), Link: link})
 		}
 	}
@@ -100,14 +100,17 @@ func (o *overview) load(ctx context.Context, v *visit) error {
 	return nil
 }
 
+// figures describes the whole selection, or one group of the split.
 func (o *overview) figures(now, before *query.Group, list address) []figure {
+	one := func(label string, m measure) figure {
+		if len(now.Keys) == 0 {
+			return m.figure(label, now, before, list)
+		}
+		return m.figure(label, now, before, list.Where(o.Split.filter(now, m)))
+	}
 	figures := []figure{
-		costMeasure.figure("Cost", now, before, list),
-		tokenMeasure.figure("Tokens", now, before, list),
-		traceMeasure.figure("Traces", now, before, list),
-		failedTraceMeasure.figure("Failed traces", now, before, list),
-		cacheMeasure.figure("Cache hit rate", now, before, list),
-		p95Measure.figure("p95 call latency", now, before, list),
+		one("Cost", costMeasure), one("Tokens", tokenMeasure), one("Traces", traceMeasure), one("Failed traces", failedTraceMeasure),
+		one("Cache hit rate", cacheMeasure), one("p95 call latency", p95Measure),
 	}
 	if !o.Visible.Cost {
 		return figures[1:]
@@ -128,7 +131,7 @@ func (o *overview) drawCharts(data *statistics, plot plotter) {
 		var all []series
 		for rank, group := range data.coloured() {
 			key := group.Keys[0]
-			all = append(all, m.series(o.Split.label(key), colour(rank), o.Split.filter(key), plot.spread(groupsWithKey(data.groupsOverTime, key))))
+			all = append(all, m.series(o.Split.label(key), colour(rank), o.Split.filter(&group, m), plot.spread(groupsWithKey(data.groupsOverTime, key))))
 		}
 		return all
 	}
@@ -174,8 +177,8 @@ func (o *overview) listGroups(data *statistics, list address) {
 	o.Omitted = int64(len(data.groups) - len(shown))
 	for rank, group := range shown {
 		key := group.Keys[0]
-		row := groupRow{Label: o.Split.label(key), Colour: colour(rank), Link: list.Where(o.Split.filter(key)), Share: "0"}
-		row.Figures = o.figures(&group, firstGroup(groupsWithKey(data.groupsBefore, key)), row.Link)
+		row := groupRow{Label: o.Split.label(key), Colour: colour(rank), Link: list.Where(o.Split.filter(&group, traceMeasure)), Share: "0"}
+		row.Figures = o.figures(&group, firstGroup(groupsWithKey(data.groupsBefore, key)), list)
 		row.New = o.Compared && len(groupsWithKey(data.groupsBefore, key)) == 0
 		if total > 0 {
 			row.Share = rounded(100*weight.of(&group).Value/total, 1)

@@ -39,19 +39,28 @@ func (s split) paths() []query.Path {
 
 func (s split) label(key string) string { return clip(80, cmp.Or(key, "(no "+s.Name+")")) }
 
-func (s split) filter(key string) string {
-	if key == "" && s.field == "models" {
+func (s split) byModel() bool { return s.Name == "model" }
+
+// filter finds the traces behind a group's figure in a measure.
+func (s split) filter(group *query.Group, m measure) string {
+	key := group.Keys[0]
+	switch {
+	case s.byModel() && key == "":
 		// A trace can have calls both with and without a model's name, and no filter tells them apart.
 		return "llm_calls > 0"
+	case s.byModel() && m.countsFailures && group.Errors > 0:
+		// A trace's models leave out those that only refused it.
+		return "(" + equals(s.field, key) + " OR (" + equals("spans.model", key) + " error_count > 0))"
+	default:
+		return equals(s.field, key)
 	}
-	return equals(s.field, key)
 }
 
 // excluding finds the traces outside some groups. A trace can have several models, so those exclude nothing.
 func (s split) excluding(groups []query.Group) string {
 	var filters []string
-	for i := 0; i < len(groups) && s.field != "models"; i++ {
-		filters = append(filters, strings.TrimPrefix("NOT "+s.filter(groups[i].Keys[0]), "NOT NOT "))
+	for i := 0; i < len(groups) && !s.byModel(); i++ {
+		filters = append(filters, strings.TrimPrefix("NOT "+equals(s.field, groups[i].Keys[0]), "NOT NOT "))
 	}
 	return strings.Join(filters, " ")
 }
@@ -106,7 +115,7 @@ func (v *visit) statistics(ctx context.Context, s *search, line timeline, by spl
 	})
 
 	queries = []statsQuery{{&data.groupsOverTime, query.Stats{Selection: data.leaders(selection, by), GroupBy: by.paths(), Interval: line.interval}}}
-	if by == splits[0] {
+	if by.byModel() {
 		data.models = data.groups
 	} else if data.total[0].Cost.UnpricedCalls != model.Some[int64](0) && v.Visible.Cost {
 		queries = append(queries, statsQuery{&data.models, query.Stats{Selection: selection, GroupBy: splits[0].paths()}})

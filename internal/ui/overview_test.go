@@ -14,8 +14,9 @@ import (
 
 func TestFiguresLeadToExactlyTheirTraces(t *testing.T) {
 	v := newVisitor(t).withDemo(80)
-	for _, by := range splits {
-		page := v.open("/ui/overview?by=" + by.Name)
+	v.IngestCorpus(t, "corpus")
+	for _, view := range []string{"by=model", "by=user", "by=name", "by=model&project=corpus"} {
+		page := v.open("/ui/overview?" + view)
 		require.Greater(t, page.Find(".breakdown tbody tr").Length(), 2)
 		for _, link := range page.Find(".breakdown td:nth-child(5) a, .breakdown td:nth-child(6) a").EachIter() {
 			assert.Equal(t, link.Text(), strconv.Itoa(len(v.rows(v.follow(link)))), v.href(link))
