@@ -28,7 +28,8 @@ func (t *Trace) Redact(v Visibility) {
 		t.Output, t.Expected = nil, nil
 		// Reviewers and judges quote the output.
 		for i := range t.Annotations {
-			t.Annotations[i].Comment, t.Annotations[i].Expected = "", ""
+			// An annotation's scores can be free text, and come with reasons.
+			t.Annotations[i].Comment, t.Annotations[i].Expected, t.Annotations[i].Scores = "", "", nil
 		}
 		for i := range t.Scores {
 			t.Scores[i].Explanation = ""

@@ -34,9 +34,9 @@ var feedbackFields = []*Field{
 	ofAnnotations("annotation_ids", TypeString, "The ids of its annotations.", func(a *model.Annotation, put emit) { put("", optString(a.ID)) }),
 	ofAnnotations("thumbs_up", TypeBool, "The thumbs of its annotations.", func(a *model.Annotation, put emit) { put("", optBool(a.ThumbsUp)) }),
 	guarded(seeOutput, ofAnnotations("comments", TypeString, "The comments of its annotations.", func(a *model.Annotation, put emit) { put("", optString(a.Comment)) })),
-	keyed(ofAnnotations("annotation_scores", TypeJSON, "The scores in its annotations, by name.", func(a *model.Annotation, put emit) {
+	guarded(seeOutput, keyed(ofAnnotations("annotation_scores", TypeJSON, "The scores in its annotations, by name.", func(a *model.Annotation, put emit) {
 		flattenAll(a.Scores, func(key string, value Value) bool { put(key, value); return true })
-	})),
+	}))),
 }
 
 // Finished is the status, in filters, of a score that has no other.
