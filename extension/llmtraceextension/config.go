@@ -88,6 +88,9 @@ func (c *Config) Validate() error {
 	for project, age := range c.Retention.Projects {
 		errs = append(errs, checkAge("retention::projects::"+project, age))
 	}
+	if c.Limits.Nesting > store.MaxNesting {
+		errs = append(errs, fmt.Errorf("limits::nesting: it must be at most %d, since OTLP protobuf cannot carry deeper values", store.MaxNesting))
+	}
 	if c.Server.HTTP.NetAddr.Endpoint == "" {
 		errs = append(errs, errors.New("endpoint: it is required"))
 	} else {

@@ -55,6 +55,7 @@ func TestBadConfigNamesTheKey(t *testing.T) {
 		`endpoint: ""`:                                                         "endpoint: it is required",
 		`storage: {directory: ""}`:                                             "directory: it is required",
 		`limits: {concurrent_queries: 0}`:                                      "limits::concurrent_queries: it must be above zero",
+		`limits: {nesting: 31}`:                                                "limits::nesting: it must be at most 30",
 		`limits: {spans: 1}`:                                                   "invalid keys: spans",
 		`retention: {projects: {shop: -1h}}`:                                   "retention::projects::shop: it must not be negative",
 		`retention: {max_age: 30}`:                                             "retention::max_age: it is 30ns",

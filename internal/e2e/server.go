@@ -70,7 +70,10 @@ func Start(t testing.TB, options Options) *Server {
 		log := s.Log(t)
 		assert.NotContains(t, log, "panic", "the server panicked")
 		if t.Failed() {
-			t.Logf("the server's log ends:\n%s", log[max(0, len(log)-6000):])
+			if _, serving, started := strings.Cut(log, "Everything is ready"); started {
+				log = serving
+			}
+			t.Logf("the server's log:\n%.6000s", log)
 		}
 	})
 	s.Restart(t)

@@ -19,9 +19,13 @@ type Limits struct {
 	Projects int
 }
 
+// MaxNesting is the deepest value that can be read back. The OTLP protobuf decoder
+// stops at 100 messages; a level of maps takes three, and a span's event lies seven deep.
+const MaxNesting = 30
+
 // DefaultLimits returns limits above what applications really send.
 func DefaultLimits() Limits {
-	return Limits{SpansPerTrace: 100_000, AttributeBytes: 32 << 20, Nesting: 100, Projects: 1000}
+	return Limits{SpansPerTrace: 100_000, AttributeBytes: 32 << 20, Nesting: MaxNesting, Projects: 1000}
 }
 
 // recordsPerSpan is how many records a trace may hold for each span it may hold,
