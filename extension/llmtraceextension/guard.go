@@ -24,6 +24,15 @@ func (e *llmtraceExtension) Authenticate(ctx context.Context, sources map[string
 	if e.authenticator != nil {
 		return e.authenticator.Authenticate(ctx, sources)
 	}
+	principal, err := e.sender(sources)
+	if err != nil {
+		return ctx, err
+	}
+	return access.NewContext(ctx, principal), nil
+}
+
+// sender returns the principal of a key that may ingest.
+func (e *llmtraceExtension) sender(sources map[string][]string) (*access.Principal, error) {
 	// HTTP gives header names in canonical form, and gRPC in lower case.
 	header := func(name string) string {
 		if values := sources[strings.ToLower(name)]; len(values) > 0 {
@@ -32,13 +41,10 @@ func (e *llmtraceExtension) Authenticate(ctx context.Context, sources map[string
 		return http.Header(sources).Get(name)
 	}
 	principal, err := e.hub.Lobby.Keys.Authenticate(access.Credentials(header)...)
-	if err != nil {
-		return ctx, err
+	if err == nil && !principal.Can(access.Ingest) {
+		return nil, api.Forbidden("", access.Ingest)
 	}
-	if !principal.Can(access.Ingest) {
-		return ctx, api.Forbidden("", access.Ingest)
-	}
-	return access.NewContext(ctx, principal), nil
+	return principal, err
 }
 
 func (e *llmtraceExtension) GetHTTPHandler(context.Context) (extensionmiddleware.WrapHTTPHandlerFunc, error) {
@@ -48,5 +54,8 @@ func (e *llmtraceExtension) GetHTTPHandler(context.Context) (extensionmiddleware
 }
 
 func (e *llmtraceExtension) GetGRPCServerOptions(context.Context) ([]grpc.ServerOption, error) {
-	return e.gate.GRPCOptions(), nil
+	return e.gate.GRPCOptions(func(headers map[string][]string) error {
+		_, err := e.sender(headers)
+		return err
+	}), nil
 }

@@ -68,7 +68,7 @@ func Start(t testing.TB, options Options) *Server {
 	t.Cleanup(func() {
 		s.Kill(t)
 		log := s.Log(t)
-		assert.NotContains(t, log, "panic", "the server panicked")
+		assert.False(t, strings.Contains(log, "panic"), "the server panicked")
 		if t.Failed() {
 			if _, serving, started := strings.Cut(log, "Everything is ready"); started {
 				log = serving

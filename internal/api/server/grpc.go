@@ -20,18 +20,24 @@ import (
 const (
 	// callBytes is what a call is charged until its size is known.
 	callBytes = 512 << 10
-	// readTurns is how many calls are read at once.
-	readTurns = 4
-	// turnLength is when a slow sender's turn passes on, though it is still read.
-	turnLength = 5 * time.Second
+	// turnBytes is the share of the budget that allows one more call to be read at once.
+	turnBytes = 64 << 20
+	// turnLength is when a call whose message has not all come is cancelled.
+	turnLength = time.Minute
 	budgetPoll = 10 * time.Millisecond
 )
 
-// GRPCOptions puts the gate before an OTLP/gRPC server.
-func (g *Gate) GRPCOptions() []grpc.ServerOption {
+// GRPCOptions puts the gate before an OTLP/gRPC server. An authenticator runs only
+// once a message is read, so checkKey keeps strangers from taking turns. It must not wait.
+func (g *Gate) GRPCOptions(checkKey func(headers map[string][]string) error) []grpc.ServerOption {
 	return []grpc.ServerOption{
-		grpc.InTapHandle(g.admitCall),
-		grpc.StatsHandler(callMeter{turns: make(chan struct{}, readTurns)}),
+		grpc.InTapHandle(func(ctx context.Context, info *tap.Info) (context.Context, error) {
+			if err := checkKey(info.Header); err != nil {
+				return nil, status.Error(codes.Unauthenticated, err.Error())
+			}
+			return g.admitCall(ctx)
+		}),
+		grpc.StatsHandler(callMeter{turns: make(chan struct{}, max(2, g.limits.InflightBytes/turnBytes))}),
 		grpc.ForceServerCodecV2(weighingCodec{encoding.GetCodecV2("proto"), g}),
 	}
 }
@@ -39,20 +45,22 @@ func (g *Gate) GRPCOptions() []grpc.ServerOption {
 // call is a gRPC call's share of the budget. All its events come on one goroutine.
 type call struct {
 	share   claim
+	cancel  context.CancelFunc
 	endTurn func()
 }
 
 type callKey struct{}
 
 // admitCall runs on the connection's goroutine, and so must not wait.
-func (g *Gate) admitCall(ctx context.Context, _ *tap.Info) (context.Context, error) {
+func (g *Gate) admitCall(ctx context.Context) (context.Context, error) {
 	place := &claim{gate: g}
 	if err := place.grow(callBytes); err != nil {
 		// OTLP clients retry ResourceExhausted only with details, which a refusal this early may lose.
 		return nil, status.Error(codes.Unavailable, err.Error())
 	}
 	context.AfterFunc(ctx, place.release)
-	return context.WithValue(ctx, callKey{}, &call{share: claim{gate: g}, endTurn: func() {}}), nil
+	ctx, cancel := context.WithCancel(ctx)
+	return context.WithValue(ctx, callKey{}, &call{share: claim{gate: g}, cancel: cancel, endTurn: func() {}}), nil
 }
 
 // callMeter gives calls their turns, and charges each for its message.
@@ -90,12 +98,11 @@ func (m callMeter) awaitTurn(ctx context.Context, c *call) {
 	for gate.inflight.Load() > max(gate.limits.InflightBytes, 2*callBytes) && ctx.Err() == nil {
 		time.Sleep(budgetPoll)
 	}
-	pass := sync.OnceFunc(func() { <-m.turns })
-	timer := time.AfterFunc(turnLength, pass)
-	c.endTurn = func() {
+	timer := time.AfterFunc(turnLength, c.cancel)
+	c.endTurn = sync.OnceFunc(func() {
 		timer.Stop()
-		pass()
-	}
+		<-m.turns
+	})
 }
 
 // weighingCodec refuses a message that would decode to too many values.
