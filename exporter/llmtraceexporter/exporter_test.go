@@ -2,6 +2,7 @@ package llmtraceexporter
 
 import (
 	"context"
+	"strconv"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -86,16 +87,17 @@ func TestProjectIsTheKeysThenTheRequestsThenTheResources(t *testing.T) {
 				{requestFrom(""), "resource", "resource"},
 				{requestFrom("", "first", "second"), "second", "second"},
 				{requestFrom("", "first", "second"), "", "first"},
+				{context.Background(), model.ProjectID("default"), "default"},
 				{context.Background(), "", "default"},
 			}
-			for _, c := range cases {
-				require.NoError(t, e.ConsumeTraces(c.ctx, addSpan(ptrace.NewTraces(), c.want, c.resource)))
+			for i, c := range cases {
+				require.NoError(t, e.ConsumeTraces(c.ctx, addSpan(ptrace.NewTraces(), strconv.Itoa(i), c.resource)))
 			}
 			err := e.ConsumeTraces(requestFrom("", "first", "second"), addSpan(ptrace.NewTraces(), "intruder", "third"))
 			assert.Equal(t, codes.PermissionDenied, status.Code(err))
 			require.NoError(t, e.Shutdown(t.Context()))
-			for _, c := range cases {
-				assert.True(t, host.has(t, c.want, c.want), c.want)
+			for i, c := range cases {
+				assert.True(t, host.has(t, c.want, strconv.Itoa(i)), c.want)
 			}
 			assert.False(t, host.has(t, "third", "intruder"))
 		})

@@ -49,9 +49,15 @@ func (p *Principal) Visibility() model.Visibility {
 	return model.Visibility{Input: p.Can(SeeInput), Output: p.Can(SeeOutput), Cost: p.Can(SeeCost)}
 }
 
+var defaultProjectID = model.ProjectID(model.DefaultProject)
+
 // Allows reports whether p may use a project, given by name or UUID. For a
 // principal with a list of projects it also returns the name.
 func (p *Principal) Allows(ref string) (string, bool) {
+	// Its UUID can be known before it exists, and must not become another project's name.
+	if ref == defaultProjectID {
+		ref = model.DefaultProject
+	}
 	for _, name := range p.Projects {
 		if ref == name || ref == model.ProjectID(name) {
 			return name, true
