@@ -86,7 +86,7 @@ func (a *assembler) Assemble(records []model.Record, detail model.Detail) *model
 	r.span.full, r.span.traceID = detail == model.Full, resolved.ID
 	trace := model.Fold(resolved, detail, r, a.pricer)
 	r.span.reset()
-	r.origin, r.resource = nil, resourceFacts{}
+	r.resource = resourceFacts{}
 	a.readers.Put(r)
 	return trace
 }
@@ -94,8 +94,7 @@ func (a *assembler) Assemble(records []model.Record, detail model.Detail) *model
 // reader is the model.Reader for one trace at a time.
 type reader struct {
 	span reading
-	// resource holds what the resource of origin says.
-	origin   *model.Origin
+	// resource is that of the last span, which the next usually shares.
 	resource resourceFacts
 }
 

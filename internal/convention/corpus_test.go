@@ -59,6 +59,7 @@ func corpusFolders(t testing.TB) []string {
 	t.Helper()
 	files := must(filepath.Glob("../../testdata/corpus/*/truth.json"))
 	require.NotEmpty(t, files)
+	files = append(files, must(filepath.Glob("testdata/*/truth.json"))...)
 	for i := range files {
 		files[i] = filepath.Dir(files[i])
 	}
@@ -117,10 +118,8 @@ func (want *truth) check(t *testing.T, full *model.Trace) {
 			equal(name, want.Usage[name], got)
 		}
 	}
-	if recoverable("session_id") {
-		equal("session_id", want.SessionID, trace.SessionID)
-		equal("user_id", want.UserID, trace.UserID)
-	}
+	equal("session_id", want.SessionID, trace.SessionID)
+	equal("user_id", want.UserID, trace.UserID)
 	if recoverable("models") {
 		equal("models", want.Models, append([]string{}, trace.Models...))
 	}

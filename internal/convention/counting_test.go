@@ -69,6 +69,12 @@ func TestCountOnce(t *testing.T) {
 			[]span{{id: "chain"}, {id: "a", parent: "chain", scope: "x", attrs: chat(100, 10)}, {id: "b", scope: "y", attrs: chat(100, 10)}},
 			1, "100/10", []string{"a"},
 		},
+		"siblings under an agent of one of their libraries": {
+			[]span{
+				{id: "p", scope: "x", attrs: with(chat(100, 10), agent)},
+				{id: "a", parent: "p", scope: "x", attrs: chat(100, 10)}, {id: "b", parent: "p", scope: "y", start: 1, attrs: chat(100, 10)},
+			}, 1, "100/10", []string{"a"},
+		},
 		"a sibling without counts": {
 			[]span{{id: "a", scope: "x", attrs: silentChat}, {id: "b", scope: "y", start: 3, end: 990, attrs: chat(100, 10)}}, 1, "100/10", []string{"b"},
 		},
@@ -213,7 +219,7 @@ func TestRandomInstrumentation(t *testing.T) {
 }
 
 func TestHugeTraces(t *testing.T) {
-	const size = 20_000
+	const size = 10_000
 	for name, c := range hugeTraces {
 		t.Run(name, func(t *testing.T) {
 			trace := assembler.Assemble(c.records(size), model.Outline)

@@ -16,13 +16,14 @@ type event struct {
 	attributes pcommon.Map
 	body       pcommon.Value
 	hasBody    bool
+	isLog      bool
 }
 
 func logEvent(record *model.Record) event {
 	log := record.Log
 	e := event{
 		name: log.EventName(), at: model.SaneTime(cmp.Or(log.Timestamp(), log.ObservedTimestamp())),
-		attributes: log.Attributes(), body: log.Body(), hasBody: log.Body().Type() != pcommon.ValueTypeEmpty,
+		attributes: log.Attributes(), body: log.Body(), hasBody: log.Body().Type() != pcommon.ValueTypeEmpty, isLog: true,
 	}
 	if e.name == "" {
 		e.name = e.text("event.name")
@@ -60,7 +61,10 @@ func (r *reading) readEvents() {
 func (r *reading) readEvent(e *event) bool {
 	read, known := r.table.events[e.name]
 	if known {
-		r.rank = rankEmbedded - 1
+		// Messages that are sent both ways must not join into one list.
+		if r.rank = rankEmbedded - 2; e.isLog {
+			r.rank++
+		}
 		read(r, e)
 	}
 	return known

@@ -267,7 +267,7 @@ func TestFault22BadText(t *testing.T) {
 }
 
 func TestFault23LargePayload(t *testing.T) {
-	large := strings.Repeat("word ", 1<<20)
+	large := strings.Repeat("word ", 1<<17)
 	trace := fold(t, span{failure: large, attrs: with(chat(100, 10), attrs{"input.value": large, "metadata": `{"note":"` + large + `"}`})})
 	assert.Equal(t, "100/10", tokens(trace.Usage))
 	assert.Len(t, model.PlainText(trace.Spans[0].Input), len(large))

@@ -171,6 +171,9 @@ func timeOf(text string) model.Time {
 // clip returns valid UTF-8 of at most size bytes, which ends in "…" if it was cut.
 func clip(text string, size int) string {
 	const mark = "…"
+	if len(text) <= size && utf8.ValidString(text) {
+		return text
+	}
 	if len(text) > size {
 		text = text[:min(len(text), size+utf8.UTFMax)]
 	}

@@ -116,7 +116,7 @@ var documentedKeys = []struct {
 		"LLM; model gpt-4o-mini; by openai; tokens 100/10 write 30; cost 0.5"},
 	{"pydantic-ai agent", span{scope: "pydantic-ai", attrs: attrs{
 		"agent_name": "a", "model_name": "m", "gen_ai.aggregated_usage.input_tokens": 9, "final_result": "Hello",
-		"pydantic_ai.all_messages": `[{"role":"user","parts":[{"type":"text","content":"Hi"}]}]`,
+		"pydantic_ai.all_messages": `[{"role":"user","parts":[{"type":"text","content":"Hi"}]},{"role":"assistant","parts":[{"type":"text","content":"Hello"}]}]`,
 	}}, "AGENT; model m; tokens 9/0; in Hi; out Hello"},
 	{"Logfire", span{attrs: attrs{
 		"logfire.msg": "Chat Completion", "request_data": `{"model":"m","messages":[{"role":"user","content":"Hi"}]}`,

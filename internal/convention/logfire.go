@@ -24,7 +24,7 @@ var logfire = library{
 			"gen_ai.aggregated_usage.cache_creation.input_tokens"),
 		to(reasoningTokens, "gen_ai.usage.details.reasoning_tokens", "gen_ai.usage.details.thoughts_tokens"),
 		to(totalCost, "operation.cost"),
-		content(input, asMessages, "pydantic_ai.all_messages"),
+		on(readAllMessages, "pydantic_ai.all_messages"),
 		ignore("logfire.span_type"),
 		on(readPydanticAgent, "agent_name").when(isLogfire),
 		to(requestModel, "model_name").when(isLogfire),
@@ -42,6 +42,23 @@ func isLogfire(r *reading) bool {
 }
 
 func readPydanticAgent(r *reading, _ string, _ pcommon.Value) { r.offerKind(model.KindAgent) }
+
+// readAllMessages takes a run's messages as its input, without the answer that ends them.
+func readAllMessages(r *reading, _ string, value pcommon.Value) {
+	count := len(r.sources)
+	if r.addSource(input, asMessages, textOf(value)); !r.full || len(r.sources) == count {
+		return
+	}
+	s := &r.sources[count]
+	messages := parse(s.text).Array()
+	if last := len(messages) - 1; last > 0 && messages[last].Get("role").Str == "assistant" {
+		asked := make([]string, last)
+		for i := range asked {
+			asked[i] = messages[i].Raw
+		}
+		s.text = "[" + strings.Join(asked, ",") + "]"
+	}
+}
 
 func readLogfireRequest(r *reading, _ string, value pcommon.Value) {
 	r.addSource(input, asValue, textOf(value))

@@ -134,6 +134,8 @@ func (b *builder) findItem(o object) bool {
 		return false
 	}
 	if !b.probing {
+		// Reasoning begins a reply.
+		b.draft.isItem = b.draft.isItem && kind != "reasoning"
 		b.resumeAssistant()
 		b.addPart(o, gjson.Result{})
 		b.flush()

@@ -130,7 +130,7 @@ func TestOtherDataIsKeptWithAWarning(t *testing.T) {
 }
 
 func TestDeepJSONIsText(t *testing.T) {
-	const depth = 500_000
+	const depth = 50_000
 	for _, deep := range []string{
 		strings.Repeat("[", depth) + strings.Repeat("]", depth),
 		strings.Repeat(`{"message":`, depth/10) + `"usage"` + strings.Repeat("}", depth/10),

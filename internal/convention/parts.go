@@ -71,7 +71,7 @@ func (b *builder) addInstructions(value gjson.Result) {
 // resumeAssistant reopens the last message if it is the start of the same reply, and else begins one.
 func (b *builder) resumeAssistant() {
 	last := len(b.messages) - 1
-	if last < 0 || !b.draft.isItem || b.messages[last].Role != "assistant" || b.messages[last].Content != nil || len(b.messages[last].Reasoning) > maxText {
+	if last < 0 || !b.draft.isItem || b.messages[last].Role != "assistant" || b.messages[last].Content != nil {
 		b.draft = draft{Message: model.Message{Role: "assistant"}}
 		return
 	}
@@ -196,7 +196,12 @@ func (b *builder) addPart(part object, raw gjson.Result) {
 	d := &b.draft
 	switch partType(part) {
 	case "text":
-		d.addText(part.get("text", "content", "refusal"))
+		text := part.get("text", "content", "refusal")
+		if inner := disguisedPart(text); inner != nil {
+			b.addPart(inner, text)
+		} else {
+			d.addText(text)
+		}
 	case "reasoning":
 		d.addReasoning(part.get("text", "content", "thinking", "reasoning"))
 		d.addReasoning(part.get("summary"))
@@ -215,6 +220,18 @@ func (b *builder) addPart(part object, raw gjson.Result) {
 			d.parts = append(d.parts, `{"type":"data","data":`+raw.Raw+`}`)
 		}
 	}
+}
+
+// disguisedPart returns the reasoning or tool call that a library with only text parts wrote as JSON in one.
+func disguisedPart(text gjson.Result) object {
+	if !strings.HasPrefix(text.Str, `{"type":"`) {
+		return nil
+	}
+	switch part := objectIn(decoded(text)); part.get("type").Str {
+	case "reasoning", "thinking", "tool_use":
+		return part
+	}
+	return nil
 }
 
 // addResult makes a tool's result a message of its own, wherever it stood.

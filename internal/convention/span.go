@@ -20,15 +20,16 @@ const (
 
 // resourceFacts is what a resource says about the traces of its spans.
 type resourceFacts struct {
-	model.TraceReport
+	model.Report
+	data model.SpanData
+	span model.Span
 	// scoped has a bit for each library that the scope's name identifies.
 	scoped uint64
 }
 
 func (r *reader) ReadSpan(data *model.SpanData, span *model.Span, report *model.Report) {
-	if data.Origin != r.origin {
-		r.origin = data.Origin
-		r.span.readOrigin(data, &r.resource)
+	if data.Origin != r.resource.data.Origin {
+		r.readOrigin(data.Origin)
 	}
 	s := &r.span
 	s.reset()
@@ -41,8 +42,8 @@ func (r *reader) ReadSpan(data *model.SpanData, span *model.Span, report *model.
 	s.setIdentity()
 	s.setCall()
 	s.setStatus()
-	s.setTraceReport(&r.resource.TraceReport)
-	s.setMetadata(r.resource.Metadata)
+	s.setTraceReport(&r.resource.Trace)
+	s.setMetadata(r.resource.Trace.Metadata)
 	s.setFeedback()
 	s.setContent()
 }
@@ -50,19 +51,18 @@ func (r *reader) ReadSpan(data *model.SpanData, span *model.Span, report *model.
 // noSpan is never written to.
 var noSpan = ptrace.NewSpan()
 
-func (r *reading) readOrigin(data *model.SpanData, facts *resourceFacts) {
-	var span model.Span
-	var report model.Report
-	r.reset()
-	// What the resource says must not depend on which of its spans came first.
-	r.data, r.span, r.report = &model.SpanData{Origin: data.Origin, Span: noSpan}, &span, &report
-	r.readAttributes(data.Resource.Attributes(), 0)
-	r.setTraceReport(&model.TraceReport{})
-	r.setMetadata(nil)
-	*facts = resourceFacts{TraceReport: report.Trace}
-	for i, library := range r.table.libraries {
+// readOrigin reads the resource with the same rules as a span.
+func (r *reader) readOrigin(origin *model.Origin) {
+	s, facts := &r.span, &r.resource
+	*facts = resourceFacts{data: model.SpanData{Origin: origin, Span: noSpan}}
+	s.reset()
+	s.data, s.span, s.report = &facts.data, &facts.span, &facts.Report
+	s.readAttributes(origin.Resource.Attributes(), 0)
+	s.setTraceReport(&model.TraceReport{})
+	s.setMetadata(nil)
+	for i, library := range s.table.libraries {
 		for _, prefix := range library.scopes {
-			if strings.HasPrefix(data.Scope.Name(), prefix) {
+			if strings.HasPrefix(origin.Scope.Name(), prefix) {
 				facts.scoped |= 1 << i
 			}
 		}

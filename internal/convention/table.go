@@ -69,7 +69,10 @@ func (k kinds) of(name string) model.Kind {
 	if kind, ok := k[name]; ok {
 		return kind
 	}
-	return k[strings.ToLower(unquote(name))]
+	if plain := strings.ToLower(unquote(name)); plain != name {
+		return k[plain]
+	}
+	return ""
 }
 
 func (k kinds) read(r *reading, _ string, value pcommon.Value) { r.offerKind(k.of(value.Str())) }

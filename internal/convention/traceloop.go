@@ -69,5 +69,23 @@ func finishTraceloop(r *reading) {
 	case "@traceloop/instrumentation-openai":
 		// For a stream it counts the text itself, and nothing on the span says that it was a stream.
 		r.report.Call.Trust = model.TrustEstimate
+		if r.full {
+			unwrapResponsesInput(r)
+		}
+	}
+}
+
+// unwrapResponsesInput undoes the sending of a Responses request's items as the text of one message.
+func unwrapResponsesInput(r *reading) {
+	for i := range r.sources {
+		if s := &r.sources[i]; s.side == input && s.path == "" && strings.HasPrefix(s.text, `[{"role":"user","parts":[{"type":"text","content":"[{`) {
+			messages := parse(s.text).Array()
+			if len(messages) != 1 {
+				continue
+			}
+			if items := decoded(messages[0].Get("parts.0.content")); hasMessages(items, "") {
+				s.text = items.Raw
+			}
+		}
 	}
 }

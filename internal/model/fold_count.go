@@ -123,7 +123,9 @@ func (f *folder) place(i int, libraries *libraryBits) {
 		f.addCall(i, class, libraries.of(f.reports[i].Library))
 	case f.repeats(i, class, isCall):
 		f.wrap(i, class, isCall)
-		f.calls[class.last].libraries |= libraries.of(f.reports[i].Library)
+		if isCall && class.calls == 1 {
+			f.calls[class.last].libraries |= libraries.of(f.reports[i].Library)
+		}
 	default:
 		f.warnTotal(i)
 	}
@@ -140,12 +142,14 @@ func (f *folder) isSeparate(outer *CallReport, class *tally) bool {
 	if !outer.hasTokens() || class.total == 0 || class.equals(&outer.Usage) || sameTokens(&outer.Usage, &inner.Usage) {
 		return false
 	}
-	if outer.ResponseID != "" && class.identified == class.calls {
-		return outer.ResponseID != inner.ResponseID && (class.calls == 1 || outer.Usage.Total.Value < class.total)
+	// A total cannot be less than its parts, and a gateway may count the prompt in its own way.
+	if (class.calls > 1 && outer.Usage.Total.Value >= class.total) || (class.completion > 0 && outer.Usage.Completion.Value == class.completion) {
+		return false
 	}
-	// A total cannot be less than its parts, unless it is an estimate.
-	return !relatedModels(outer.Model, inner.Model) && outer.Trust != TrustEstimate && inner.Trust != TrustEstimate &&
-		outer.Usage.Completion.Value != inner.Usage.Completion.Value && (class.calls == 1 || outer.Usage.Total.Value < class.total)
+	if outer.ResponseID != "" && class.identified == class.calls {
+		return outer.ResponseID != inner.ResponseID
+	}
+	return !relatedModels(outer.Model, inner.Model) && outer.Trust != TrustEstimate && inner.Trust != TrustEstimate
 }
 
 // repeats reports whether a span's facts belong to the last call beneath it.
@@ -158,7 +162,7 @@ func (f *folder) repeats(i int, class *tally, isCall bool) bool {
 	case class.total == 0:
 		return outer.hasTokens() && f.nodes[i].beneath.inTools.completion == 0
 	}
-	// Several calls may have equal counts, and a span that sums them may have the last one's id.
+	// Some parents have only their last call's counts, but a cost would still be that of all.
 	return sameTokens(&outer.Usage, &inner.Usage) && (class.total == inner.Usage.Total.Value || !outer.Cost.Total.Known)
 }
 

@@ -118,10 +118,11 @@ func (c *CallReport) absorb(other *CallReport) {
 	c.absorbTokens(other)
 }
 
-// namesBetter prefers the model in the reply. Some libraries pass off the alias
-// as that, so the dated form of the same name wins too.
+// namesBetter prefers the dated form of a name, and else the model in the reply.
+// The date comes first, since libraries do not all say which of the two they have.
 func (c *CallReport) namesBetter(other *CallReport) bool {
-	return c.Answered && (!other.Answered || (strings.HasPrefix(c.Model, other.Model) && relatedModels(c.Model, other.Model)))
+	isDated := func(a, b string) bool { return len(a) > len(b) && strings.HasPrefix(a, b) && relatedModels(a, b) }
+	return isDated(c.Model, other.Model) || (c.Answered && !other.Answered && !isDated(other.Model, c.Model))
 }
 
 func (c *CallReport) absorbTokens(other *CallReport) {
