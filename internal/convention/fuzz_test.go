@@ -2,6 +2,11 @@ package convention_test
 
 import (
 	"encoding/json"
+	"maps"
+	"math/rand/v2"
+	"regexp"
+	"slices"
+	"strings"
 	"testing"
 	"unicode/utf8"
 
@@ -43,6 +48,14 @@ func FuzzAttribute(f *testing.F) {
 	})
 }
 
+var otherContent = []string{
+	`{'prompt_tokens': 9, 'note': "it's", 'ok': True, 'x': (1, None), 'e': '\x41\u00e9'}`,
+	`{"type":"list","value":[{"type":"text","value":"{\"usage\":{\"input_tokens\":100,\"output_tokens\":10}}"}]}`,
+	`[{"document":{"content":"text","score":"0.5","page":3}}]`,
+	`{"model":"m","id":"r","usage":{"input":9,"output":4,"total":30,"input_tokens":9,"cache_read_input_tokens":12,"output_reasoning":5}}`,
+	`[{"name":"tone","value":0.5,"passed":true,"span_id":"a1","created_at":"2026-01-01T00:00:00Z","metadata":{"k":1}}]`,
+}
+
 // FuzzContent sends one value to every parser of messages, documents, replies, usage and Python reprs.
 func FuzzContent(f *testing.F) {
 	for _, samples := range []map[string]string{requests, replies} {
@@ -50,22 +63,44 @@ func FuzzContent(f *testing.F) {
 			f.Add(sample)
 		}
 	}
-	f.Add(`{'prompt_tokens': 9, 'note': "it's", 'ok': True, 'x': (1, None), 'e': '\x41\u00e9'}`)
-	f.Add(`{"type":"list","value":[{"type":"text","value":"{\"usage\":{\"input_tokens\":100,\"output_tokens\":10}}"}]}`)
-	f.Add(`[{"document":{"content":"text","score":"0.5","page":3}}]`)
-	f.Fuzz(func(t *testing.T, value string) {
-		events := []event{
-			{"gen_ai.choice", attrs{"gen_ai.event.content": value}}, {"gen_ai.user.message", attrs{"content": value}},
-			{"langwatch.evaluation.custom", attrs{"json_encoded_event": value}},
+	for _, sample := range otherContent {
+		f.Add(sample)
+	}
+	f.Fuzz(sendEverywhere)
+}
+
+func sendEverywhere(t *testing.T, value string) {
+	events := []event{
+		{"gen_ai.choice", attrs{"gen_ai.event.content": value}}, {"gen_ai.user.message", attrs{"content": value}},
+		{"langwatch.evaluation.custom", attrs{"json_encoded_event": value}},
+	}
+	requireSound(t, fold(t,
+		span{id: "chain", attrs: attrs{"langwatch.input": value, "langwatch.output": value, "metadata": value, model.AttrScores: value}},
+		span{id: "call", parent: "chain", attrs: with(silentChat, attrs{
+			"input.value": value, "output.value": value, "gen_ai.system_instructions": value, "llm.invocation_parameters": value,
+		})},
+		span{id: "usage", attrs: attrs{"metadata.usage_object": value, "langfuse.observation.usage_details": value, "langwatch.timestamps": value}},
+		span{id: "search", attrs: attrs{"gen_ai.retrieval.documents": value}},
+		span{id: "tool", attrs: tool, events: events},
+	))
+}
+
+var jsonToken = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|[\w.]+|\S`)
+
+// TestMutatedContent swaps whole JSON tokens between samples, which reaches further into the parsers than changing bytes.
+func TestMutatedContent(t *testing.T) {
+	samples := slices.Concat(slices.Sorted(maps.Values(requests)), slices.Sorted(maps.Values(replies)), otherContent)
+	spare := append(jsonToken.FindAllString(strings.Join(samples, " "), -1), "null", "[]", "{}", "-1", "1e999", `""`, "\xff", `"\ud800"`)
+	random := rand.New(rand.NewPCG(5, 5))
+	for range 300 {
+		pieces := jsonToken.FindAllString(samples[random.IntN(len(samples))], -1)
+		for range 1 + random.IntN(12) {
+			i, other := random.IntN(len(pieces)), spare[random.IntN(len(spare))]
+			// Punctuation is mostly left alone, so that the JSON stays valid.
+			if (len(pieces[i]) > 1 && len(other) > 1) || random.IntN(30) == 0 {
+				pieces[i] = other
+			}
 		}
-		requireSound(t, fold(t,
-			span{id: "chain", attrs: attrs{"langwatch.input": value, "langwatch.output": value, "metadata": value, model.AttrScores: value}},
-			span{id: "call", parent: "chain", attrs: with(silentChat, attrs{
-				"input.value": value, "output.value": value, "gen_ai.system_instructions": value, "llm.invocation_parameters": value,
-			})},
-			span{id: "usage", attrs: attrs{"metadata.usage_object": value, "langfuse.observation.usage_details": value, "langwatch.timestamps": value}},
-			span{id: "search", attrs: attrs{"gen_ai.retrieval.documents": value}},
-			span{id: "tool", attrs: tool, events: events},
-		))
-	})
+		sendEverywhere(t, strings.Join(pieces, ""))
+	}
 }
