@@ -57,6 +57,9 @@ func Listen(ctx context.Context, host component.Host, telemetry component.Teleme
 		return nil, err
 	}
 	telemetry.Logger.Info("Serving", zap.Stringer("endpoint", socket.Addr()))
+	running, stop := context.WithCancel(context.Background())
+	httpServer.RegisterOnShutdown(stop)
+	httpServer.BaseContext = func(net.Listener) context.Context { return api.WithStopping(context.Background(), running.Done()) }
 	listener := &Listener{server: httpServer}
 	listener.serving.Go(func() {
 		if err := httpServer.Serve(socket); !errors.Is(err, http.ErrServerClosed) {

@@ -72,9 +72,10 @@ func awaitChanges(ctx context.Context, view *api.View, after store.ChangePositio
 		}
 		select {
 		case <-time.After(min(pollInterval, left)):
-		case <-ctx.Done():
-			// A server that is shutting down ends the wait as if it had run out.
+		case <-api.Stopping(ctx):
 			return nil, nil
+		case <-ctx.Done():
+			return nil, ctx.Err()
 		}
 	}
 }
