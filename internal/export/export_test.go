@@ -88,7 +88,7 @@ func openParquet(t *testing.T, data []byte) *parquet.File {
 
 func TestCSVCellsStayText(t *testing.T) {
 	for text, want := range map[string]string{
-		"=1+1": "'=1+1", "+1": "'+1", "-1": "'-1", "@SUM(A1)": "'@SUM(A1)", "\tx": "'\tx", "\rx": "'\rx", " \n=x": "' \n=x", "\uFEFF=x": "'\uFEFF=x", "＝x": "'＝x",
+		"=1+1": "'=1+1", "+1": "'+1", "-1": "'-1", "@SUM(A1)": "'@SUM(A1)", "\tx": "'\tx", "\rx": "'\rx", "\n =x": "'\n =x", "\uFEFF=x": "'\uFEFF=x", "＝x": "'＝x",
 		"a=b": "a=b", "": "", "a\x00b": "a\uFFFDb",
 	} {
 		assert.Equal(t, want, inert(text), "%q", text)

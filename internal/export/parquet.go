@@ -14,7 +14,7 @@ import (
 const rowGroupBytes = 16 << 20
 
 type parquetFile struct {
-	out     *parquet.Writer
+	out     *parquet.GenericWriter[any]
 	columns []query.Column
 	row     parquet.Row
 	held    int
@@ -43,7 +43,7 @@ func newParquet(out io.Writer, columns []query.Column) *parquetFile {
 		root.Group[column.Name], root.order[column.Name] = node, i
 	}
 	// Version 1 pages and Snappy are what every reader has.
-	writer := parquet.NewWriter(out, parquet.NewSchema("llmtrace", root), parquet.Compression(&parquet.Snappy), parquet.DataPageVersion(1))
+	writer := parquet.NewGenericWriter[any](out, parquet.NewSchema("llmtrace", root), parquet.Compression(&parquet.Snappy), parquet.DataPageVersion(1))
 	return &parquetFile{out: writer, columns: columns}
 }
 

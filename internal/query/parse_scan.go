@@ -72,7 +72,7 @@ func (s *scanner) keyword(keyword string) bool {
 // minus reads a - that negates, and leaves one that is a number's sign.
 func (s *scanner) minus() bool {
 	rest := s.source[s.at:]
-	return (len(rest) < 2 || !strings.Contains("0123456789.", rest[1:2])) && s.take("-")
+	return (len(rest) < 2 || !strings.ContainsAny(rest[1:2], "0123456789.")) && s.take("-")
 }
 
 func (s *scanner) operator() string {

@@ -91,8 +91,9 @@ func TestFieldTablesMatchTheCatalog(t *testing.T) {
 			} else if field.Get("repeated").Bool() {
 				kind += " list"
 			}
-			if !strings.HasPrefix(name, "spans.") {
-				tables.WriteString("| `" + name + "` | " + kind + " | " + field.Get("needs.0").Str + " | " + field.Get("description").Str + " |\n")
+			needs := strings.Join(reply{Result: field}.strings("needs"), ", ")
+			if !strings.HasPrefix(name, "spans.") || strings.HasPrefix(name, "spans.attribute") {
+				tables.WriteString("| `" + name + "` | " + kind + " | " + needs + " | " + field.Get("description").Str + " |\n")
 			}
 		}
 		tables.WriteString("\n`select` also takes `" + strings.Join(catalog.strings(subject+".groups"), "`, `") + "`.\n")
