@@ -117,6 +117,7 @@ func testReprocess(f *fixture) {
 	assert.Greater(f, after.Version, priced.Version)
 	assert.Greater(f, after.UpdatedAt, priced.UpdatedAt)
 	assert.Equal(f, priced.InsertedAt, after.InsertedAt)
+	assert.Equal(f, Describe(after, model.Full), Describe(f.traceIn(project, after.Key, after.Version), model.Full))
 	assert.Equal(f, plain.Version, f.trace("plain").Version)
 	assert.Len(f, f.records("priced", 0), 1)
 	assert.Equal(f, []string{"priced"}, f.find(project, where("cost.total", query.Greater, query.Number((15*tokenPrice).Dollars()))))

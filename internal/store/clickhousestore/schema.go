@@ -1,0 +1,181 @@
+package clickhousestore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/store"
+)
+
+// cluster is a connection to each node. Statements that change tables go to
+// each in turn, since ON CLUSTER would need Keeper.
+type cluster struct {
+	nodes []*client
+	// leaders holds one node of each shard.
+	leaders []*client
+}
+
+func (c *cluster) close() {
+	for _, node := range c.nodes {
+		// Nothing is in flight, so there is nothing to lose.
+		_ = node.conn.Close()
+	}
+}
+
+func (s *Store) openCluster(ctx context.Context) (*cluster, error) {
+	var c cluster
+	var addresses []string
+	var leading []bool
+	var host string
+	var port uint16
+	var first bool
+	p := params{}
+	statement := "SELECT host_name, port, toBool(replica_num = 1) FROM system.clusters WHERE cluster = " + p.text(s.config.Cluster) + " ORDER BY shard_num, replica_num"
+	err := s.db.each(ctx, p, statement, func() {
+		addresses, leading = append(addresses, net.JoinHostPort(host, strconv.Itoa(int(port)))), append(leading, first)
+	}, &host, &port, &first)
+	switch {
+	case err != nil:
+		return nil, err
+	case s.config.Cluster == "":
+		addresses, _ = s.config.addresses()
+		if leading = []bool{true}; len(addresses) > 1 {
+			return nil, errors.New("endpoint: several servers need a cluster")
+		}
+	case len(addresses) == 0:
+		return nil, fmt.Errorf("cluster: the server's remote_servers has none named %q", s.config.Cluster)
+	case slices.Contains(leading, false) && !s.config.Replicated:
+		return nil, fmt.Errorf("replicated: must be true, since the cluster %q has replicas", s.config.Cluster)
+	}
+	for i, address := range addresses {
+		node, err := connect(ctx, &s.config, address)
+		if err != nil {
+			c.close()
+			return nil, err
+		}
+		if c.nodes = append(c.nodes, node); leading[i] {
+			c.leaders = append(c.leaders, node)
+		}
+	}
+	return &c, nil
+}
+
+// tableState is what a node has of one table.
+type tableState struct {
+	comment string
+	columns []string
+}
+
+// commentFormat marks our tables. The number of shards decides where a trace lies, so it must not change.
+const commentFormat = "llmtrace schema %d, shards %d"
+
+// ensureSchema brings every node's tables up to date. A node may be down as long as the others need no change.
+func (s *Store) ensureSchema(ctx context.Context) error {
+	c, err := s.openCluster(ctx)
+	if err != nil {
+		return err
+	}
+	defer c.close()
+	var down []error
+	work := map[*client][]string{}
+	for _, node := range c.nodes {
+		statements, err := s.plan(ctx, node, len(c.leaders))
+		switch {
+		case errors.Is(err, store.ErrUnavailable):
+			down = append(down, err)
+		case err != nil:
+			return err
+		case len(statements) > 0:
+			work[node] = statements
+		}
+	}
+	if len(down) == len(c.nodes) || (len(down) > 0 && len(work) > 0) {
+		return errors.Join(down...)
+	}
+	for node, statements := range work {
+		for _, statement := range statements {
+			if err := node.exec(ctx, nil, statement); err != nil {
+				return err
+			}
+		}
+	}
+	s.schemaKnown.Store(len(down) == 0)
+	if len(work) == 0 {
+		return nil
+	}
+	// Audits begin here. At version zero this yields to any progress that was noted before.
+	return s.writeObject(ctx, ownProject, progressKind, auditedUpTo, formatVersion(model.VersionAt(s.options.Clock())-1), 0)
+}
+
+// plan returns the statements that a node needs.
+func (s *Store) plan(ctx context.Context, node *client, shards int) ([]string, error) {
+	existing, err := s.inspect(ctx, node)
+	if err != nil {
+		return nil, err
+	}
+	var statements []string
+	if len(existing) == 0 {
+		statements = append(statements, "CREATE DATABASE IF NOT EXISTS `"+s.config.Database+"`")
+	}
+	comment := fmt.Sprintf(commentFormat, schemaVersion, shards)
+	for _, t := range tables {
+		forms := [][3]string{{t.name, s.local(t), s.createLocal(t, comment)}}
+		if s.config.Cluster != "" {
+			forms = append(forms, [3]string{t.name + distributedSuffix, s.all(t), s.createDistributed(t, comment)})
+		}
+		for _, form := range forms {
+			name, qualified, create := form[0], form[1], form[2]
+			state, exists := existing[name]
+			if !exists {
+				statements = append(statements, create)
+			} else if err := state.check(shards); err != nil {
+				return nil, fmt.Errorf("the table %s at %s %w", name, node.name, err)
+			} else if additions := state.additions(t); additions != "" {
+				statements = append(statements, "ALTER TABLE "+qualified+" "+additions)
+			}
+		}
+	}
+	return statements, nil
+}
+
+func (s *Store) inspect(ctx context.Context, node *client) (map[string]tableState, error) {
+	p, existing := params{}, map[string]tableState{}
+	database := p.text(s.config.Database)
+	var name string
+	var state tableState
+	err := node.each(ctx, p, `SELECT t.name, t.comment, c.names FROM system.tables AS t
+		JOIN (SELECT table, groupArray(name) AS names FROM system.columns WHERE database = `+database+` GROUP BY table) AS c ON c.table = t.name
+		WHERE t.database = `+database, func() { existing[name] = state }, &name, &state.comment, &state.columns)
+	return existing, err
+}
+
+func (t tableState) check(shards int) error {
+	var version, madeFor int
+	_, err := fmt.Sscanf(t.comment, commentFormat, &version, &madeFor)
+	switch {
+	case version > schemaVersion:
+		return fmt.Errorf("has schema version %d, and this llmtrace knows only %d; upgrade llmtrace", version, schemaVersion)
+	case err != nil:
+		return errors.New("was not made by llmtrace; set database to another name")
+	case madeFor != shards:
+		return fmt.Errorf("was made for %d shards, and the settings give %d; restore the cluster, or use a new database", madeFor, shards)
+	}
+	return nil
+}
+
+// additions returns the clauses that add the columns the table lacks.
+func (t tableState) additions(wanted *table) string {
+	var clauses []string
+	for _, definition := range wanted.columns {
+		if name, _, _ := strings.Cut(definition, " "); !slices.Contains(t.columns, name) {
+			clauses = append(clauses, "ADD COLUMN IF NOT EXISTS "+definition)
+		}
+	}
+	return strings.Join(clauses, ", ")
+}

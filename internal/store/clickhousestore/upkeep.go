@@ -1,0 +1,163 @@
+package clickhousestore
+
+import (
+	"context"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+// eraseEvery is how often deleted traces leave the disk when nobody asks for a purge.
+const eraseEvery = 24 * time.Hour
+
+// Maintain implements store.Keeper. Any number of collectors may run it at once.
+func (s *Store) Maintain(ctx context.Context) error {
+	if err := s.enter(); err != nil {
+		return err
+	}
+	defer s.calls.Done()
+	if !s.schemaKnown.Load() {
+		if err := s.ensureSchema(ctx); err != nil {
+			return err
+		}
+	}
+	return s.tidy(ctx, false)
+}
+
+// Purge implements store.Keeper.
+func (s *Store) Purge(ctx context.Context) error {
+	if err := s.enter(); err != nil {
+		return err
+	}
+	defer s.calls.Done()
+	return s.tidy(ctx, true)
+}
+
+// The ids of the progress objects.
+const (
+	auditedUpTo = "audited"
+	erasedAt    = "erased"
+)
+
+func (s *Store) tidy(ctx context.Context, thorough bool) error {
+	progress, err := s.readObjects(ctx, ownProject, progressKind)
+	if err != nil {
+		return err
+	}
+	if err := s.audit(ctx, model.Version(parseInteger(progress[auditedUpTo]))); err != nil {
+		return err
+	}
+	c, err := s.openCluster(ctx)
+	if err != nil {
+		return err
+	}
+	defer c.close()
+	if err := s.expire(ctx, c, thorough); err != nil {
+		return err
+	}
+	now := s.lease.now()
+	if !thorough && now < model.Version(parseInteger(progress[erasedAt])+eraseEvery.Microseconds()) {
+		return nil
+	}
+	if err := s.erase(ctx, c); err != nil {
+		return err
+	}
+	if err := s.noteProgress(ctx, erasedAt, now); err != nil || !thorough {
+		return err
+	}
+	return s.awaitOldParts(ctx, c)
+}
+
+func (s *Store) noteProgress(ctx context.Context, id string, version model.Version) error {
+	return s.writeObject(ctx, ownProject, progressKind, id, formatVersion(version), version)
+}
+
+func formatVersion(version model.Version) []byte { return strconv.AppendUint(nil, uint64(version), 10) }
+
+// audit summarises the traces with finished commits after a version that no
+// summary covers. Their writers died halfway and were never asked again, or
+// read from replicas that lacked each other's records.
+func (s *Store) audit(ctx context.Context, after model.Version) error {
+	watermark, err := s.awaitPresent(ctx)
+	if err != nil {
+		return err
+	}
+	if err := s.catchUp(ctx, "", nil); err != nil {
+		return err
+	}
+	var lagging []address
+	var at address
+	p := params{}
+	statement := "SELECT DISTINCT project, key FROM " + s.all(recordsTable) + " WHERE since > " + p.version(after) + " AND since <= " + p.version(watermark) +
+		" AND (project, key, " + markSQL + ") NOT IN (SELECT project, key, arrayJoin(marks) FROM " + s.local(tracesTable) +
+		" FINAL PREWHERE horizon > " + p.integer(int64(after.Time())) + ")"
+	if err := s.db.each(ctx, p, statement, func() { lagging = append(lagging, at) }, &at.project, intoKey(&at.key)); err != nil {
+		return err
+	}
+	for addresses := range slices.Chunk(lagging, tracesPerEdit) {
+		if err := s.transact(ctx, func(ctx context.Context, tx *transaction) error { return tx.touchAll(ctx, addresses) }); err != nil {
+			return err
+		}
+	}
+	return s.noteProgress(ctx, auditedUpTo, watermark)
+}
+
+// removeRows deletes rows from every shard. That rewrites parts, so it first asks whether there are any.
+func (s *Store) removeRows(ctx context.Context, c *cluster, t *table, p params, condition string) error {
+	for _, node := range c.leaders {
+		found := false
+		var one uint8
+		if err := node.each(ctx, p, "SELECT 1 FROM "+s.local(t)+" WHERE "+condition+" LIMIT 1", func() { found = true }, &one); err != nil {
+			return err
+		}
+		if !found {
+			continue
+		}
+		if err := node.exec(ctx, p, "ALTER TABLE "+s.local(t)+" DELETE WHERE "+condition); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// erase removes the records that were deleted or have moved, and the summaries that were made from them.
+func (s *Store) erase(ctx context.Context, c *cluster) error {
+	records := s.local(recordsTable)
+	marked := "(project, key) IN (SELECT project, key FROM " + records + " WHERE kind IN ('deleted', 'moved'))"
+	endedBy := func(kind, scope string) string {
+		return "(" + scope + ", since) IN (SELECT " + scope + ", arrayJoin(arrayFilter(s -> s <= ended, every)) FROM (SELECT " + scope +
+			", groupUniqArray(since) AS every, maxIf(since, kind = '" + kind + "') AS ended FROM " + records + " WHERE " + marked + " GROUP BY " + scope + "))"
+	}
+	ended := "kind IN ('span', 'log') AND (" + endedBy("deleted", "project, key") + " OR " + endedBy("moved", "project, key, version, commit, sequence") + ")"
+	if err := s.removeRows(ctx, c, recordsTable, nil, ended); err != nil {
+		return err
+	}
+	superseded := "(project, key, revision) IN (SELECT project, key, arrayJoin(arrayPopBack(arraySort(groupUniqArray(revision)))) FROM " +
+		s.local(tracesTable) + " WHERE " + marked + " GROUP BY project, key)"
+	return s.removeRows(ctx, c, tracesTable, nil, superseded)
+}
+
+// awaitOldParts waits until the files of the parts that have been replaced so far are gone.
+func (s *Store) awaitOldParts(ctx context.Context, c *cluster) error {
+	const pause = 250 * time.Millisecond
+	for _, node := range c.nodes {
+		var old []string
+		for first := true; first || len(old) > 0; first = false {
+			p := params{}
+			// Naming _state makes the table list parts that are being deleted, too.
+			statement := "SELECT groupArray(path) FROM system.parts WHERE _state != 'Active' AND table IN ('records', 'traces') AND database = " + p.text(s.config.Database)
+			if !first {
+				statement += " AND path IN " + p.texts(old)
+				if err := sleep(ctx, pause); err != nil {
+					return err
+				}
+			}
+			if err := node.each(ctx, p, statement, nil, &old); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

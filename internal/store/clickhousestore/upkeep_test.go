@@ -1,0 +1,113 @@
+package clickhousestore_test
+
+import (
+	"crypto/rand"
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/query"
+	"github.com/llmtrace/llmtrace/internal/store"
+	"github.com/llmtrace/llmtrace/internal/store/clickhousestore"
+	"github.com/llmtrace/llmtrace/internal/store/clickhousestore/clickhousetest"
+	"github.com/llmtrace/llmtrace/internal/store/storetest"
+)
+
+func TestPurgeLeavesNoText(t *testing.T) {
+	config := clickhousetest.NewConfig(t)
+	s := clickhousetest.Open(t, config, onRealClock())
+	add(t, s, storetest.Patch(model.Target{Alias: "row"}, storetest.Attributes{model.AttrOutput: "secret that moves"}))
+	add(t, s, storetest.Span("gone", "root", "", storetest.Attributes{model.AttrAlias: "row", "user.id": "secret name"}),
+		storetest.Span("kept", "root", "", storetest.Attributes{model.AttrInput: "public"}))
+	holding := func(word string) (parts []string) {
+		for _, table := range []string{"records", "traces", "aliases"} {
+			parts = append(parts, clickhousetest.OnEachNode(t, config,
+				"SELECT concat('"+table+"/', _part, '/') FROM $db."+table+" WHERE position(formatRow('TSV', *), '"+word+"') > 0")...)
+		}
+		return parts
+	}
+	tainted := holding("secret")
+	require.NotEmpty(t, tainted)
+
+	_, err := s.Delete(t.Context(), project, []model.TraceKey{model.KeyOf("gone")})
+	require.NoError(t, err)
+	replaced := clickhousetest.OnEachNode(t, config, "SELECT path FROM system.parts WHERE database = '$db' AND table = 'traces' AND NOT active")
+	require.NoError(t, s.Purge(t.Context()))
+	assert.Empty(t, holding("secret"))
+	assert.NotEmpty(t, holding("public"))
+	for _, path := range replaced {
+		assert.NoDirExists(t, path)
+	}
+}
+
+func TestSizeLimitRemovesTheOldest(t *testing.T) {
+	const traces, limit = 60, 400_000
+	clock := storetest.NewClock()
+	options := storetest.Options(clock)
+	options.Retention.MaxBytes = limit
+	s := clickhousetest.Open(t, clickhousetest.NewConfig(t), options)
+	for batch := range 6 {
+		var records []model.Record
+		for i := range traces / 6 {
+			var noise strings.Builder
+			for range 400 {
+				noise.WriteString(rand.Text())
+			}
+			records = append(records, storetest.Span(fmt.Sprint(batch, i), "root", "", storetest.Attributes{"noise": noise.String()}))
+		}
+		clock.Advance(time.Hour)
+		add(t, s, records...)
+	}
+	require.Greater(t, s.Status(t.Context()).Bytes, int64(limit))
+	for range 2 {
+		require.NoError(t, s.Maintain(t.Context()))
+	}
+	assert.LessOrEqual(t, s.Status(t.Context()).Bytes, int64(limit))
+	assert.Equal(t, int64(1), get(t, s, "5 0").SpanCount)
+	_, err := s.Records(t.Context(), project, model.KeyOf("0 0"), 0)
+	require.ErrorIs(t, err, store.ErrNotFound)
+}
+
+func TestMissingColumnsAreAdded(t *testing.T) {
+	config := clickhousetest.NewConfig(t)
+	older := clickhousetest.Open(t, config, onRealClock())
+	add(t, older, storetest.Call("t", "call", "", 1))
+	version := get(t, older, "t").Version
+	clickhousetest.OnEachNode(t, config, "ALTER TABLE $db.traces DROP COLUMN span_model")
+	clickhousetest.OnEachNode(t, config, "ALTER TABLE $db.traces UPDATE width = width - 1 WHERE true SETTINGS mutations_sync = 1")
+
+	newer := clickhousetest.Open(t, config, onRealClock())
+	calls := func() int64 {
+		small := query.Where(query.SpanPath("model"), query.Equal, query.String("small"))
+		page, err := newer.Search(t.Context(), project, query.Spans, query.Search{Selection: query.Selection{Filter: small}, Count: true})
+		require.NoError(t, err)
+		return page.Total
+	}
+	assert.Zero(t, calls(), "an old row has no value yet")
+	changed, err := newer.Reprocess(t.Context(), project, []model.TraceKey{model.KeyOf("t")})
+	require.NoError(t, err)
+	assert.Zero(t, changed)
+	assert.Equal(t, int64(1), calls())
+	assert.Equal(t, version, get(t, newer, "t").Version)
+}
+
+func TestOpenRefuses(t *testing.T) {
+	config := clickhousetest.NewConfig(t)
+	require.NoError(t, clickhousetest.Open(t, config, onRealClock()).Close())
+	for comment, want := range map[string]string{
+		"llmtrace schema 2, shards 1": "upgrade llmtrace", "llmtrace schema 1, shards 7": "was made for 7 shards", "": "was not made by llmtrace",
+	} {
+		clickhousetest.OnEachNode(t, config, "ALTER TABLE $db.records MODIFY COMMENT '"+comment+"'")
+		_, err := clickhousestore.Open(t.Context(), config, onRealClock())
+		assert.ErrorContains(t, err, want)
+	}
+	unknown := config
+	unknown.Cluster = "missing"
+	_, err := clickhousestore.Open(t.Context(), unknown, onRealClock())
+	assert.ErrorContains(t, err, `none named "missing"`)
+}

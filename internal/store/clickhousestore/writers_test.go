@@ -1,0 +1,211 @@
+package clickhousestore_test
+
+import (
+	"context"
+	"fmt"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/query"
+	"github.com/llmtrace/llmtrace/internal/store"
+	"github.com/llmtrace/llmtrace/internal/store/clickhousestore/clickhousetest"
+	"github.com/llmtrace/llmtrace/internal/store/storetest"
+)
+
+const project = "main"
+
+// onRealClock returns options for a store that shares a database, whose clock must move.
+func onRealClock() store.Options {
+	options := storetest.Options(storetest.NewClock())
+	options.Now = nil
+	return options
+}
+
+func add(t *testing.T, s store.Store, records ...model.Record) int {
+	t.Helper()
+	receipt, err := s.Append(t.Context(), store.Batch{Project: project, Records: records})
+	require.NoError(t, err)
+	return receipt.Stored
+}
+
+func get(t *testing.T, s store.Store, id string) *model.Trace {
+	t.Helper()
+	trace, err := s.Trace(t.Context(), project, model.KeyOf(id), model.Full, 0)
+	require.NoError(t, err)
+	return trace
+}
+
+func count(t *testing.T, s store.Store, filter query.Filter) int64 {
+	t.Helper()
+	page, err := s.Search(t.Context(), project, query.Traces, query.Search{Selection: query.Selection{Filter: filter}, Count: true})
+	require.NoError(t, err)
+	return page.Total
+}
+
+// TestWritersConverge has three collectors write to the same traces at once, while a fourth follows the change feed.
+func TestWritersConverge(t *testing.T) {
+	const rounds = 6
+	config := clickhousetest.NewConfig(t)
+	parts := []func(id string) []model.Record{
+		func(id string) []model.Record {
+			return []model.Record{storetest.Span(id, "root", "", storetest.Attributes{model.AttrAlias: "top" + id}), storetest.Call(id, "a", "root", 1)}
+		},
+		func(id string) []model.Record {
+			return []model.Record{storetest.ChildOfAlias("middle"+id, "top"+id), storetest.Call(id, "a", "root", 1), storetest.Call(id, "b", "root", 10)}
+		},
+		func(id string) []model.Record {
+			return []model.Record{storetest.ChildOfAlias("bottom"+id, "middle"+id), storetest.Call(id, "c", "root", 100)}
+		},
+	}
+	var writers []store.Store
+	for range parts {
+		writers = append(writers, clickhousetest.Open(t, config, onRealClock()))
+	}
+	reader := clickhousetest.Open(t, config, onRealClock())
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		for round := 0; round < rounds && err == nil; round++ {
+			var group errgroup.Group
+			for i, part := range parts {
+				group.Go(func() error {
+					_, err := writers[i].Append(t.Context(), store.Batch{Project: project, Records: part(fmt.Sprint(round))})
+					return err
+				})
+			}
+			err = group.Wait()
+		}
+		done <- err
+	}()
+
+	copies := map[string]*model.Trace{}
+	var position store.ChangePosition
+	for last := false; !last; {
+		last = len(done) > 0
+		changes, err := reader.Changes(t.Context(), project, position, 1000)
+		require.NoError(t, err)
+		for _, change := range changes {
+			if position, copies[change.Key.String()] = change.ChangePosition, change.Trace; change.Trace == nil {
+				delete(copies, change.Key.String())
+			}
+		}
+	}
+	require.NoError(t, <-done)
+	require.Len(t, copies, rounds)
+	for _, trace := range copies {
+		assert.Equal(t, int64(6), trace.SpanCount)
+		assert.Equal(t, model.Some[int64](111), trace.Usage.Prompt)
+	}
+	assert.Equal(t, int64(rounds), count(t, reader, nil))
+}
+
+func TestCommitWithoutSummaryIsCompleted(t *testing.T) {
+	config := clickhousetest.NewConfig(t)
+	first := clickhousetest.Open(t, config, onRealClock())
+	clickhousetest.OnEachNode(t, config, "SYSTEM STOP MERGES $db.traces")
+	add(t, first, storetest.Span("grown", "root", "", nil))
+	clickhousetest.OnEachNode(t, config, "CREATE TABLE $db.before ENGINE = Memory AS SELECT * FROM $db.traces")
+	add(t, first, storetest.Call("retried", "a", "", 1), storetest.Call("forgotten", "a", "", 1), storetest.Call("grown", "a", "root", 1))
+	require.NoError(t, first.Close())
+	// This is what is left if the writer dies before its last insert, or if the winning summary missed records.
+	clickhousetest.OnEachNode(t, config, "TRUNCATE TABLE $db.traces")
+	clickhousetest.OnEachNode(t, config, "INSERT INTO $db.traces SELECT * FROM $db.before")
+
+	second := clickhousetest.Open(t, config, onRealClock())
+	mark, err := second.Watermark(t.Context())
+	require.NoError(t, err)
+	called := query.Where(query.TracePath("llm_calls"), query.Equal, query.Number(1))
+	require.Zero(t, count(t, second, called))
+	assert.Zero(t, add(t, second, storetest.Call("retried", "a", "", 1)))
+	assert.Equal(t, int64(1), count(t, second, called), "a retry is acknowledged only once it is visible")
+
+	require.NoError(t, second.Maintain(t.Context()))
+	assert.Equal(t, int64(3), count(t, second, called))
+	changes, err := second.Changes(t.Context(), project, store.ChangePosition{Version: mark + 1}, 10)
+	require.NoError(t, err)
+	assert.Len(t, changes, 3, "a reader who had passed the commit still learns of it")
+
+	version := get(t, second, "grown").Version
+	require.NoError(t, second.Maintain(t.Context()))
+	assert.Equal(t, version, get(t, second, "grown").Version)
+}
+
+func TestWatermarkWaitsForOtherWriters(t *testing.T) {
+	config := clickhousetest.NewConfig(t)
+	s, writers := clickhousetest.Open(t, config, onRealClock()), "$db.writers"
+	clickhousetest.OnEachNode(t, config, "INSERT INTO "+writers+" VALUES (1, 1, 5, now64() + 3600)")
+	brief, cancel := context.WithTimeout(t.Context(), 500*time.Millisecond)
+	defer cancel()
+	_, err := s.Watermark(brief)
+	require.ErrorIs(t, err, context.DeadlineExceeded)
+
+	clickhousetest.OnEachNode(t, config, "INSERT INTO "+writers+" VALUES (1, 2, 5, now64() - 60)")
+	_, err = s.Watermark(t.Context())
+	require.NoError(t, err, "a writer that has gone silent holds nobody up")
+}
+
+func TestLaterWriteWinsOverFasterClock(t *testing.T) {
+	config, fast := clickhousetest.NewConfig(t), onRealClock()
+	fast.Now = func() time.Time { return time.Now().Add(time.Hour) }
+	ahead, behind := clickhousetest.Open(t, config, fast), clickhousetest.Open(t, config, onRealClock())
+	for i, s := range []store.Store{ahead, behind} {
+		add(t, s, storetest.Call("t", "call", "", i+1))
+		require.NoError(t, s.PutObject(t.Context(), project, "kind", "id", []byte{byte(i)}))
+	}
+	assert.Equal(t, model.Some[int64](2), get(t, ahead, "t").Usage.Prompt)
+	value, err := ahead.Object(t.Context(), project, "kind", "id")
+	require.NoError(t, err)
+	assert.Equal(t, []byte{1}, value)
+}
+
+func TestConcurrentRequestsShareCommits(t *testing.T) {
+	const requests = 40
+	var commits atomic.Int64
+	options := onRealClock()
+	options.OnCommit = func(time.Duration) { commits.Add(1) }
+	s := clickhousetest.Open(t, clickhousetest.NewConfig(t), options)
+	add(t, s, storetest.Span("t", "root", "", nil))
+	var group errgroup.Group
+	for i := range requests {
+		group.Go(func() error {
+			_, err := s.Append(t.Context(), store.Batch{Project: project, Records: []model.Record{storetest.Call("t", fmt.Sprint(i), "root", 1)}})
+			return err
+		})
+	}
+	require.NoError(t, group.Wait())
+	assert.Equal(t, int64(requests+1), get(t, s, "t").SpanCount)
+	assert.Less(t, commits.Load(), int64(requests/2))
+}
+
+type countingAssembler struct {
+	model.Assembler
+	records atomic.Int64
+}
+
+func (c *countingAssembler) Assemble(records []model.Record, detail model.Detail) *model.Trace {
+	c.records.Add(int64(len(records)))
+	return c.Assembler.Assemble(records, detail)
+}
+
+func TestLargeTraceIsNotAssembledForEachSpan(t *testing.T) {
+	config, options := clickhousetest.NewConfig(t), onRealClock()
+	assembler := &countingAssembler{Assembler: options.Assembler}
+	options.Assembler = assembler
+	writer, reader := clickhousetest.Open(t, config, options), clickhousetest.Open(t, config, onRealClock())
+	var records []model.Record
+	for i := range 410 {
+		records = append(records, storetest.Span("t", fmt.Sprint(i), "", nil))
+	}
+	add(t, writer, records[:400]...)
+	for _, record := range records[400:] {
+		add(t, writer, record)
+	}
+	assert.Equal(t, int64(400), assembler.records.Load())
+	assert.Equal(t, int64(1), count(t, reader, query.Where(query.TracePath("span_count"), query.Equal, query.Number(410))), "another collector sees them at once")
+}
