@@ -5,10 +5,12 @@ import (
 	"time"
 
 	"go.opentelemetry.io/collector/component"
+	"go.opentelemetry.io/collector/config/configoptional"
 	"go.opentelemetry.io/collector/extension"
 
 	"github.com/llmtrace/llmtrace/extension/llmtraceextension/internal/metadata"
 	"github.com/llmtrace/llmtrace/internal/service"
+	"github.com/llmtrace/llmtrace/internal/store/clickhousestore"
 )
 
 // NewFactory returns the extension's factory.
@@ -19,7 +21,7 @@ func NewFactory() extension.Factory {
 func createDefaultConfig() component.Config {
 	return &Config{
 		Server:    service.NewDefaultConfig("localhost:4380"),
-		Storage:   StorageConfig{Directory: "llmtrace-data"},
+		Storage:   StorageConfig{Directory: "llmtrace-data", ClickHouse: configoptional.Default(clickhousestore.NewDefaultConfig())},
 		RootWait:  5 * time.Minute,
 		Retention: RetentionConfig{CheckInterval: 10 * time.Second},
 		Limits:    defaultLimits(),

@@ -4,8 +4,11 @@ import (
 	"context"
 	"errors"
 
+	"go.opentelemetry.io/collector/config/configoptional"
+
 	"github.com/llmtrace/llmtrace/internal/store"
 	"github.com/llmtrace/llmtrace/internal/store/boltstore"
+	"github.com/llmtrace/llmtrace/internal/store/clickhousestore"
 )
 
 // StorageConfig says where traces are kept.
@@ -16,16 +19,21 @@ type StorageConfig struct {
 	SegmentBytes int64 `mapstructure:"segment_bytes"`
 	// MinFreeBytes is the free disk space below which writes are refused. Zero is the store's default.
 	MinFreeBytes int64 `mapstructure:"min_free_bytes"`
+	// ClickHouse, if present, keeps the traces instead of the data folder.
+	ClickHouse configoptional.Optional[clickhousestore.Config] `mapstructure:"clickhouse"`
 }
 
 // Validate checks the settings.
 func (c *StorageConfig) Validate() error {
-	if c.Directory == "" {
+	if c.Directory == "" && !c.ClickHouse.HasValue() {
 		return errors.New("directory: it is required")
 	}
 	return errors.Join(notNegative("segment_bytes", c.SegmentBytes), notNegative("min_free_bytes", c.MinFreeBytes))
 }
 
-func (c *StorageConfig) open(_ context.Context, options store.Options) (store.Store, error) {
+func (c *StorageConfig) open(ctx context.Context, options store.Options) (store.Store, error) {
+	if c.ClickHouse.HasValue() {
+		return clickhousestore.Open(ctx, *c.ClickHouse.Get(), options)
+	}
 	return boltstore.Open(boltstore.Config{Directory: c.Directory, SegmentBytes: c.SegmentBytes, MinFreeBytes: c.MinFreeBytes}, options)
 }

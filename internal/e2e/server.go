@@ -14,6 +14,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/llmtrace/llmtrace/internal/store/clickhousestore/clickhousetest"
 )
 
 // Patience is how long a test waits for what should happen at once. It allows for a very busy machine.
@@ -25,7 +27,7 @@ type Options struct {
 	Config string
 	// Base is the configuration to start from. Empty means the built-in one.
 	Base string
-	// Data is the data folder. Empty means a fresh one.
+	// Data is the data folder. Empty means a fresh one, or a fresh database if clickhousetest.Variable is set.
 	Data string
 	// Env holds more environment variables, each NAME=value.
 	Env []string
@@ -47,6 +49,8 @@ type Server struct {
 
 	options Options
 	folder  string
+	// storage is the YAML that puts the server on ClickHouse, or "".
+	storage string
 	process *os.Process
 	exited  chan struct{}
 	exit    error
@@ -58,6 +62,9 @@ func Start(t testing.TB, options Options) *Server {
 	s := &Server{options: options, folder: t.TempDir(), Data: options.Data}
 	if s.Data == "" {
 		s.Data = filepath.Join(s.folder, "data")
+		if clickhousetest.Enabled() {
+			s.storage = clickhousetest.YAML(clickhousetest.NewConfig(t))
+		}
 	}
 	if len(options.Command) == 0 {
 		s.options.Command = []string{Binary(t)}
@@ -122,8 +129,10 @@ func (s *Server) launch(t testing.TB) {
 
 	command := exec.Command(s.options.Command[0], s.options.Command[1:]...)
 	command.Args = append(command.Args, "--config", s.options.Base, "--config", fmt.Sprintf(addresses, api, otlp, grpc, metricsPort))
-	if s.options.Config != "" {
-		command.Args = append(command.Args, "--config", "yaml:"+s.options.Config)
+	for _, config := range []string{s.storage, s.options.Config} {
+		if config != "" {
+			command.Args = append(command.Args, "--config", "yaml:"+config)
+		}
 	}
 	log, err := os.OpenFile(filepath.Join(s.folder, "log"), os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	require.NoError(t, err)
