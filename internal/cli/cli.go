@@ -24,7 +24,7 @@ import (
 func Commands() []*cobra.Command {
 	return []*cobra.Command{
 		demoCommand(), searchCommand(), showCommand(), tailCommand(), statsCommand(),
-		exportCommand(), importCommand(), deleteCommand(), reprocessCommand(),
+		exportCommand(), importCommand(), deleteCommand(), reprocessCommand(), migrateCommand(),
 		backupCommand(), restoreCommand(), verifyCommand(), purgeCommand(),
 	}
 }

@@ -24,6 +24,12 @@ const format = 1
 
 const catalogName = "catalog.db"
 
+// Exists reports whether a folder holds a store.
+func Exists(directory string) bool {
+	_, err := os.Stat(filepath.Join(directory, catalogName))
+	return !errors.Is(err, os.ErrNotExist)
+}
+
 var (
 	bucketMeta     = []byte("meta")
 	bucketProjects = []byte("projects")
