@@ -35,6 +35,7 @@ func settings(config *Config) clickhouse.Settings {
 		"do_not_merge_across_partitions_select_final": 0, "max_partitions_per_insert_block": 0,
 		// With FINAL, indexed columns appear only in conditions that a trace's newest row meets if an older one does.
 		"use_skip_indexes_if_final": 1, "use_skip_indexes_if_final_exact_mode": 0, "apply_prewhere_after_final": 0,
+		"optimize_move_to_prewhere_if_final":      0,
 		"enable_shared_storage_snapshot_in_query": 1, "use_query_cache": 0, "use_query_condition_cache": 0,
 		"mutations_sync": 2, "allow_nondeterministic_mutations": 1,
 		// Parameters are written out in what a server passes on to its shards.
