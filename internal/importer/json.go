@@ -38,7 +38,7 @@ func (f *file) readJSON(reader *bufio.Reader, within Place) {
 			j.next()
 			j.lost, err = false, j.readList(j.readObject)
 		default:
-			err = errors.New("it is not a JSON object, and the file is not protobuf, gzip or zstd")
+			err = errors.New("it is not a JSON object; files must be OTLP as JSON or protobuf, or a vendor's reply")
 		}
 		if err != nil {
 			j.recoverFrom(line, err)
