@@ -34,7 +34,8 @@ type file struct {
 	stop     context.CancelCauseFunc
 	importer *Importer
 	name     string
-	warned   bool
+	// found is set by the first record, good or bad.
+	found, warned bool
 }
 
 func (f *file) stopped() bool { return f.ctx.Err() != nil }
@@ -43,6 +44,7 @@ func (f *file) add(place Place, record model.Record, size int) {
 	if f.stopped() {
 		return
 	}
+	f.found = true
 	if err := f.importer.add(f.ctx, place, record, size); err != nil {
 		f.stop(err)
 	}
@@ -50,6 +52,7 @@ func (f *file) add(place Place, record model.Record, size int) {
 
 func (f *file) bad(place Place, err error) {
 	if !f.stopped() {
+		f.found = true
 		f.importer.bad(place, err)
 	}
 }

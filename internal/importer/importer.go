@@ -73,6 +73,9 @@ func (im *Importer) Import(ctx context.Context, name string, content io.Reader) 
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
+	if !file.found {
+		im.OnWarning(Place{File: name}, "it holds no records")
+	}
 	return im.flush(ctx)
 }
 

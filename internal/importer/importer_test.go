@@ -275,6 +275,22 @@ func TestLegacyTextIsKeptWithAWarning(t *testing.T) {
 	assert.Contains(t, strings.Join(result.warnings, ""), "f:1: some text is not UTF-8")
 }
 
+func TestAFileWithNoRecordsGetsAWarning(t *testing.T) {
+	for _, content := range []string{"", "\n", "{}", "[]", request(), string(gzipped(nil))} {
+		result := imported(t, content)
+		assert.Empty(t, result.faults, content)
+		assert.Equal(t, []string{"f: it holds no records"}, result.warnings, content)
+	}
+}
+
+func TestAVendorsBadRowIsNamedByItsLine(t *testing.T) {
+	const row = `{"id":"%s","span_id":"s","root_span_id":"r","span_attributes":{"name":"kept"},"metrics":%s}`
+	result := imported(t, "{\"events\":[\n"+fmt.Sprintf(row, "a", "{}")+",\n"+fmt.Sprintf(row, "b", "7")+"\n]}")
+	assert.Contains(t, result.names(), "kept")
+	require.Len(t, result.faults, 1)
+	assert.Contains(t, result.faults[0], "f:3: events")
+}
+
 func TestOneLargeRequestIsStreamed(t *testing.T) {
 	resources := strings.Repeat(`{"scopeSpans":[{"spans":[`+span("a")+`]}]},`, 3*batchRecords)
 	stop := errors.New("the server is gone")
@@ -311,6 +327,8 @@ func FuzzImport(f *testing.F) {
 	for _, content := range forms(traces, logs) {
 		f.Add(content)
 	}
+	f.Add([]byte(`{"events":[{"id":"a","span_id":"s","root_span_id":"r"}]}`))
+	f.Add([]byte(`[{"trace_id":"a","start_timestamp":"2026-01-01T00:00:00Z"}]`))
 	f.Fuzz(func(t *testing.T, content []byte) {
 		result := imported(t, content)
 		require.Len(t, result.sent, result.Counts.Spans+result.Counts.Logs)

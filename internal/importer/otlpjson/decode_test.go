@@ -14,6 +14,7 @@ var loose = map[string]string{
 	`{"span_id":"+/+/+/+/+/8=","parentSpanId":"-_-_-_-_-_8"}`:                       `{"spanId":"fbffbffbffbffbff","parentSpanId":"fbffbffbffbffbff"}`,
 	`{"spanId":"ABCDEF0123456789","parentSpanId":""}`:                               `{"spanId":"abcdef0123456789","parentSpanId":""}`,
 	`{"timeUnixNano":1.797727091000000001e18,"intValue":"12.0"}`:                    `{"timeUnixNano":1797727091000000001,"intValue":12}`,
+	`{"kind":"3","flags":256.0,"code":"STATUS_CODE_OK"}`:                            `{"kind":3,"flags":256,"code":"STATUS_CODE_OK"}`,
 	`{"a":null,"":1,"b":[null,2]}`:                                                  `{"b":[2]}`,
 	`{"bytesValue":"\/w"}`:                                                          `{"bytesValue":"/w=="}`,
 	`{"key":"traceId","value":{"stringValue":"batches"}}`:                           `{"key":"traceId","value":{"stringValue":"batches"}}`,

@@ -47,6 +47,11 @@ func normalize(out []byte, key string, value gjson.Result, depth int) ([]byte, e
 		return appendID(out, key, value, 8)
 	case "startTimeUnixNano", "endTimeUnixNano", "timeUnixNano", "observedTimeUnixNano", "intValue":
 		return appendWhole(out, key, value)
+	case "kind", "code", "severityNumber", "flags", "droppedAttributesCount", "droppedEventsCount", "droppedLinksCount":
+		// What is not a number may be an enum's name, which pdata reads.
+		if whole, err := appendWhole(out, key, value); err == nil {
+			return whole, nil
+		}
 	case "bytesValue":
 		if decoded, ok := fromBase64(value.Str); ok && value.Type == gjson.String {
 			return strconv.AppendQuote(out, base64.StdEncoding.EncodeToString(decoded)), nil
