@@ -66,7 +66,10 @@ func (t *table) start(rows [][]cell) {
 			c.width = min(c.width, maxText)
 		}
 	}
-	for t.screen.width > 0 && t.width() > t.screen.width && t.narrow() {
+	for t.screen.width > 0 && t.width() > t.screen.width {
+		if !t.narrow() {
+			break
+		}
 	}
 	t.printRow(header)
 }

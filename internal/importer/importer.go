@@ -61,6 +61,8 @@ type Importer struct {
 	bytes   int
 	// patched holds the traces that have a patch in the batch.
 	patched map[model.TraceKey]bool
+	// rowVersions holds the newest transaction id seen for each row of Braintrust.
+	rowVersions map[string]uint64
 }
 
 // Import reads and sends one file. What is wrong with the file goes to OnBad;

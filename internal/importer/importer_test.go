@@ -291,6 +291,14 @@ func TestAVendorsBadRowIsNamedByItsLine(t *testing.T) {
 	assert.Contains(t, result.faults[0], "f:3: events")
 }
 
+func TestALaterPageCannotBringBackAnOlderRow(t *testing.T) {
+	const page = `{"events":[{"id":"a","_xact_id":"%d","span_id":"s","root_span_id":"r","span_attributes":{"name":"%s"}}],"cursor":"c"}`
+	result := imported(t, fmt.Sprintf(page, 20, "new")+fmt.Sprintf(page, 10, "old"))
+	assert.Empty(t, result.faults)
+	assert.Contains(t, result.names(), "new")
+	assert.NotContains(t, result.names(), "old")
+}
+
 func TestOneLargeRequestIsStreamed(t *testing.T) {
 	resources := strings.Repeat(`{"scopeSpans":[{"spans":[`+span("a")+`]}]},`, 3*batchRecords)
 	stop := errors.New("the server is gone")

@@ -77,7 +77,10 @@ func (s *scanner) skipSeparators() (byte, bool) {
 }
 
 func (s *scanner) skipLine() {
-	for c, ok := s.next(); ok && !isLineEnd(c); c, ok = s.next() {
+	for {
+		if c, ok := s.next(); !ok || isLineEnd(c) {
+			return
+		}
 	}
 }
 

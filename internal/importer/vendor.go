@@ -29,6 +29,7 @@ var vendors = []struct {
 
 // addVendorReply reports whether some vendor recognised the reply.
 func (j *jsonFile) addVendorReply(reply value) bool {
+	reply.text = j.importer.withoutOlderRows(reply.text)
 	for _, vendor := range vendors {
 		parcel := api.NewParcel(vendor.scope)
 		recognised, err := vendor.read(reply.text, parcel)
@@ -50,6 +51,30 @@ func (j *jsonFile) addVendorReply(reply value) bool {
 		return true
 	}
 	return false
+}
+
+// withoutOlderRows drops the rows of which a newer version has been read. Braintrust
+// pages from new to old, so a later page may repeat a row as it once was.
+func (im *Importer) withoutOlderRows(reply []byte) []byte {
+	rows := gjson.GetBytes(reply, "events")
+	if !rows.Get("0._xact_id").Exists() {
+		return reply
+	}
+	if im.rowVersions == nil {
+		im.rowVersions = map[string]uint64{}
+	}
+	var kept []string
+	all := rows.Array()
+	for _, row := range all {
+		id, version := row.Get("id").String(), row.Get("_xact_id").Uint()
+		if id == "" || version >= im.rowVersions[id] {
+			kept, im.rowVersions[strings.Clone(id)] = append(kept, row.Raw), version
+		}
+	}
+	if len(kept) == len(all) {
+		return reply
+	}
+	return []byte(`{"events":[` + strings.Join(kept, ",") + `]}`)
 }
 
 // leaves takes joined errors apart.
