@@ -86,9 +86,7 @@ func (b *builder) flush() {
 	if !d.isEmpty() {
 		if len(d.parts) > len(d.texts) {
 			d.Content = json.RawMessage("[" + strings.Join(d.parts, ",") + "]")
-		} else if len(d.texts) == 1 {
-			d.Content = json.RawMessage(d.texts[0])
-		} else if len(d.texts) > 1 {
+		} else if len(d.texts) > 0 {
 			d.Content = joinStrings(d.texts)
 		}
 		d.Reasoning = strings.Join(d.reasoning, "\n")
