@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -17,6 +18,7 @@ import (
 	"go.opentelemetry.io/collector/extension/extensiontest"
 
 	"github.com/llmtrace/llmtrace/internal/access"
+	"github.com/llmtrace/llmtrace/internal/api"
 )
 
 type host map[component.ID]component.Component
@@ -70,6 +72,20 @@ func TestLifecycle(t *testing.T) {
 		require.NoError(t, e.NotReady())
 		require.NoError(t, e.Shutdown(t.Context()))
 	}
+}
+
+func TestShutdownAnswersAReaderThatWaits(t *testing.T) {
+	e := build(t, t.TempDir(), freeAddress(t), "")
+	require.NoError(t, e.Start(t.Context(), host{}))
+	var stopping sync.WaitGroup
+	defer stopping.Wait()
+	require.NoError(t, e.hub.Server.Mount("test", []api.Route{{Pattern: "GET /wait", Needs: api.Public, Handle: func(_ http.ResponseWriter, r *http.Request) error {
+		stopping.Go(func() { assert.NoError(t, e.Shutdown(t.Context())) })
+		<-r.Context().Done()
+		return r.Context().Err()
+	}}}))
+	status, _ := get(t, e, "/wait", "")
+	assert.Equal(t, http.StatusServiceUnavailable, status)
 }
 
 func TestFailedStartSaysWhyAndUndoesItself(t *testing.T) {

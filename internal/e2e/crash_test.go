@@ -42,7 +42,7 @@ type spanBounds struct {
 // ledger is what the clients know of the orders.
 type ledger struct {
 	sync.Mutex
-	orders                                 map[string]spanBounds
+	orders                                map[string]spanBounds
 	begun, acknowledged, erased, repriced int
 }
 

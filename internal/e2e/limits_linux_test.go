@@ -86,7 +86,9 @@ func TestRequestLimits(t *testing.T) {
 		assert.ErrorContains(t, exportOverGRPC(t, s, batch.traces), "larger than max")
 	})
 	t.Run("json_depth", func(t *testing.T) {
-		nested := func(depth int) string { return `{"x":` + strings.Repeat("[", depth-1) + strings.Repeat("]", depth-1) + "}" }
+		nested := func(depth int) string {
+			return `{"x":` + strings.Repeat("[", depth-1) + strings.Repeat("]", depth-1) + "}"
+		}
 		s.OK(t, http.MethodPost, targets[0], nested(1000))
 		for _, target := range targets {
 			assertRefused(t, s.Do(t, http.MethodPost, target, nested(1001)), 400, "limits::json_depth")
