@@ -96,22 +96,35 @@ func TestRequestLimits(t *testing.T) {
 		}
 	})
 	t.Run("request_values", func(t *testing.T) {
-		// An empty span is the most memory that two bytes can ask for.
-		emptySpans := func(count int) string {
-			scope := protowire.AppendBytes([]byte{0x12}, bytes.Repeat([]byte{0x12, 0}, count))
-			return string(protowire.AppendBytes([]byte{0x0a}, scope))
+		// Two bytes make an empty event, and three more values wrap the events.
+		send := func(events int) Reply {
+			span := protowire.AppendBytes([]byte{0x12}, bytes.Repeat([]byte{0x5a, 0}, events))
+			body := protowire.AppendBytes([]byte{0x0a}, protowire.AppendBytes([]byte{0x12}, span))
+			return s.Do(t, http.MethodPost, targets[0], string(body), "Content-Type", "application/x-protobuf")
 		}
-		send := func(count int) Reply {
-			return s.Do(t, http.MethodPost, targets[0], emptySpans(count), "Content-Type", "application/x-protobuf")
-		}
-		assertRefused(t, send(4_000_000-2), 400, "3999998 refused: traceId")
-		assertRefused(t, send(4_000_000-1), 413, "limits::request_values")
+		assertRefused(t, send(4_000_000-3), 400, "1 refused: traceId")
+		assertRefused(t, send(4_000_000-2), 413, "limits::request_values")
 		assertRefused(t, send(30_000_000), 413, "limits::request_values")
 		batch := newSpanBatch()
 		for values := batch.add("many", "values", "").Attributes().PutEmptySlice("x"); values.Len() < 4_000_000; {
 			values.AppendEmpty()
 		}
 		assert.ErrorContains(t, exportOverGRPC(t, s, batch.traces), "limits::request_values")
+	})
+	t.Run("request_records", func(t *testing.T) {
+		// A trace for each span costs the most.
+		batch := newSpanBatch()
+		for i := range 150_000 {
+			batch.add(strconv.Itoa(i), "root", "")
+		}
+		batch.store(t, s)
+		batch.add("one more", "root", "")
+		assertRefused(t, batch.send(t, s), 413, "limits::request_records")
+		assert.ErrorContains(t, exportOverGRPC(t, s, batch.traces), "limits::request_records")
+		data, err := (&ptrace.JSONMarshaler{}).MarshalTraces(batch.traces)
+		require.NoError(t, err)
+		assertRefused(t, s.Do(t, http.MethodPost, targets[0], string(data)), 413, "limits::request_records")
+		assertRefused(t, s.Do(t, http.MethodPost, "/logs3", `{"rows":[{}`+strings.Repeat(",{}", 150_000)+`]}`), 413, "limits::request_records")
 	})
 }
 

@@ -130,6 +130,7 @@ func CheckLimits(limits server.Limits) error {
 	return errors.Join(
 		Positive("limits::inflight_bytes", limits.InflightBytes),
 		Positive("limits::request_values", limits.RequestValues),
+		Positive("limits::request_records", limits.RequestRecords),
 		Positive("limits::json_depth", limits.JSONDepth),
 	)
 }

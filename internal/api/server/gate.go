@@ -20,18 +20,22 @@ type Limits struct {
 	InflightBytes int64 `mapstructure:"inflight_bytes"`
 	// RequestValues bounds the JSON values or protobuf messages in one request.
 	RequestValues int `mapstructure:"request_values"`
+	// RequestRecords bounds the spans, log records or rows in one request.
+	RequestRecords int `mapstructure:"request_records"`
 	// JSONDepth bounds how deep a JSON request nests.
 	JSONDepth int `mapstructure:"json_depth"`
 }
 
 // DefaultLimits returns limits above what clients really send.
 func DefaultLimits() Limits {
-	return Limits{InflightBytes: 256 << 20, RequestValues: 4_000_000, JSONDepth: 1000}
+	return Limits{InflightBytes: 256 << 20, RequestValues: 4_000_000, RequestRecords: 150_000, JSONDepth: 1000}
 }
 
 const (
 	// bytesPerValue is about what one decoded value takes beside its text.
 	bytesPerValue = 64
+	// bytesPerRecord is about what storing one record takes beside its values.
+	bytesPerRecord = 2 << 10
 	// smallRequest is never refused for load, so that queries go on during a flood of writes.
 	smallRequest = 32 << 10
 	// pooledBytes is the largest buffer worth keeping.
@@ -134,27 +138,28 @@ func (g *Gate) admit(r *http.Request) (release func(), err error) {
 
 // weigh charges for what data will become, since two bytes on the wire can decode to a whole span.
 func (g *Gate) weigh(data []byte, isProtobuf bool, share *claim) error {
-	var values, depth int
+	measure := measureJSON
 	if isProtobuf {
-		values = countMessages(data, otlpRequest, 0)
-	} else {
-		values, depth = measureJSON(data)
+		measure = measureProtobuf
 	}
-	if depth > g.limits.JSONDepth {
-		return g.refuse(http.StatusBadRequest, "json_depth", "it nests %d deep, and limits::json_depth is %d", depth, g.limits.JSONDepth)
-	}
-	if err := g.checkValues(values); err != nil {
+	w := measure(data)
+	if err := g.check(w); err != nil {
 		return err
 	}
-	return share.grow(values * bytesPerValue)
+	return share.grow(w.values*bytesPerValue + w.records*bytesPerRecord)
 }
 
-func (g *Gate) checkValues(values int) error {
-	if values <= g.limits.RequestValues {
-		return nil
+func (g *Gate) check(w weight) error {
+	const tooMany = "it holds %d %s, and limits::%s is %d; send smaller batches"
+	switch limits := g.limits; {
+	case w.depth > limits.JSONDepth:
+		return g.refuse(http.StatusBadRequest, "json_depth", "it nests %d deep, and limits::json_depth is %d", w.depth, limits.JSONDepth)
+	case w.values > limits.RequestValues:
+		return g.refuse(http.StatusRequestEntityTooLarge, "request_values", tooMany, w.values, "values", "request_values", limits.RequestValues)
+	case w.records > limits.RequestRecords:
+		return g.refuse(http.StatusRequestEntityTooLarge, "request_records", tooMany, w.records, "records", "request_records", limits.RequestRecords)
 	}
-	return g.refuse(http.StatusRequestEntityTooLarge, "request_values",
-		"it holds %d values, and limits::request_values is %d; send smaller batches", values, g.limits.RequestValues)
+	return nil
 }
 
 // bufferedBody is a request body in a pooled buffer, which it gives up once read.

@@ -16,10 +16,10 @@ import (
 
 func TestJSONLimits(t *testing.T) {
 	var refusedBy []string
-	gate := NewGate(Limits{InflightBytes: 1 << 20, RequestValues: 10, JSONDepth: 4}, false)
+	gate := NewGate(Limits{InflightBytes: 1 << 20, RequestValues: 10, RequestRecords: 2, JSONDepth: 4}, false)
 	gate.OnRefusal = func(limit string) { refusedBy = append(refusedBy, limit) }
 	s := http.MaxBytesHandler(newServer(t, Options{Gate: gate}, api.Route{Pattern: "POST /", Needs: api.Public, Handle: echo}), 100)
-	for _, body := range []string{`[[[[]]]]`, `[1,2,3,4,5,6,7,8,9,10]`, `["[[[[[\"[[[[[,,,,,,,,,,,", "\\"]`, strings.Repeat("x", 100), ``} {
+	for _, body := range []string{`{"rows":[{},{}]}`, `[[[[]]]]`, `[1,2,3,4,5,6,7,8,9,10]`, `["[[[[[\"[[[[[,,,,,,,,,,,", "\\"]`, strings.Repeat("x", 100), ``} {
 		assert.Equal(t, body, request(s, "POST", "/", body).Body.String())
 	}
 	for _, c := range []struct {
@@ -28,6 +28,7 @@ func TestJSONLimits(t *testing.T) {
 	}{
 		{`["\\",[[[[]]]]]`, "json_depth", 400},
 		{`[1,2,3,4,5,6,7,8,9,10,11]`, "request_values", 413},
+		{`{"rows":[{},{},{}]}`, "request_records", 413},
 		{strings.Repeat("x", 101), "max_request_body_size", 413},
 	} {
 		reply := request(s, "POST", "/", c.body)
@@ -76,7 +77,8 @@ func TestCountMessages(t *testing.T) {
 		require.NoError(t, err)
 		logData, err := (&plog.ProtoMarshaler{}).MarshalLogs(logs)
 		require.NoError(t, err)
-		return countMessages(spanData, otlpRequest, 0) + countMessages(logData, otlpRequest, 0)
+		assert.Equal(t, traces.SpanCount()+1, measureProtobuf(spanData).records+measureProtobuf(logData).records)
+		return measureProtobuf(spanData).values + measureProtobuf(logData).values
 	}
 	array := span.Attributes().PutEmptyMap("outer").PutEmptySlice("inner")
 	body := log.Body().SetEmptySlice()
@@ -116,8 +118,8 @@ func FuzzMeasure(f *testing.F) {
 	f.Add([]byte(`{"a\\":["\"]",{"b":[]}]}`))
 	f.Add([]byte("\x0a\x04\x12\x02\x12\x00"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		assert.LessOrEqual(t, countMessages(data, otlpRequest, 0), len(data)/2)
-		_, depth := measureJSON(data)
+		assert.LessOrEqual(t, measureProtobuf(data).values, len(data)/2)
+		depth := measureJSON(data).depth
 		var value any
 		if json.Unmarshal(data, &value) == nil {
 			// A repeated key can hide a deeper value from the decoded result.

@@ -105,7 +105,7 @@ func (m callMeter) awaitTurn(ctx context.Context, c *call) {
 	})
 }
 
-// weighingCodec refuses a message that would decode to too many values.
+// weighingCodec refuses a message that would decode to too many values or records.
 type weighingCodec struct {
 	encoding.CodecV2
 	gate *Gate
@@ -113,12 +113,12 @@ type weighingCodec struct {
 
 func (c weighingCodec) Unmarshal(data mem.BufferSlice, target any) error {
 	// A value takes two bytes at least, so a short message needs no counting.
-	if data.Len() <= 2*c.gate.limits.RequestValues {
+	if data.Len() <= 2*min(c.gate.limits.RequestValues, c.gate.limits.RequestRecords) {
 		return c.CodecV2.Unmarshal(data, target)
 	}
 	whole := data.MaterializeToBuffer(mem.DefaultBufferPool())
 	defer whole.Free()
-	if err := c.gate.checkValues(countMessages(whole.ReadOnlyData(), otlpRequest, 0)); err != nil {
+	if err := c.gate.check(measureProtobuf(whole.ReadOnlyData())); err != nil {
 		return err
 	}
 	return c.CodecV2.Unmarshal(mem.BufferSlice{whole}, target)

@@ -6,23 +6,36 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 )
 
-// measureJSON returns about how many values data holds, and how deep it nests. It does not validate.
-func measureJSON(data []byte) (values, deepest int) {
+// weight is about what a request will decode to.
+type weight struct{ values, records, depth int }
+
+// The depths at which a JSON object may be a record: a vendor's rows lie at most
+// this deep, and OTLP's spans and log records exactly this deep.
+const (
+	rowDepth  = 3
+	spanDepth = 7
+)
+
+// measureJSON does not validate.
+func measureJSON(data []byte) (w weight) {
 	depth := 0
 	for i := 0; i < len(data); i++ {
 		switch data[i] {
 		case '"':
 			i = endOfString(data, i+1)
 		case '{', '[':
-			values, depth = values+1, depth+1
-			deepest = max(deepest, depth)
+			w.values, depth = w.values+1, depth+1
+			w.depth = max(w.depth, depth)
+			if data[i] == '{' && depth > 1 && (depth <= rowDepth || depth == spanDepth) {
+				w.records++
+			}
 		case '}', ']':
 			depth = max(depth-1, 0)
 		case ',':
-			values++
+			w.values++
 		}
 	}
-	return values, deepest
+	return w
 }
 
 // endOfString finds the first quote from start on that is not escaped.
@@ -61,9 +74,19 @@ var otlpRequest = func() *shape {
 // protobufDepth is past where the OTLP decoder gives up, so nothing deeper is ever allocated.
 const protobufDepth = 1000
 
-// countMessages returns about how many messages decoding data would allocate. It stops at a fault, as the decoder will.
-func countMessages(data []byte, message *shape, depth int) int {
-	count := 0
+// otlpRecord is the shape of a span or a log record.
+var otlpRecord = otlpRequest[1][2][2]
+
+func measureProtobuf(data []byte) (w weight) {
+	w.addMessages(data, otlpRequest, 0)
+	return w
+}
+
+// addMessages stops at a fault, as the decoder will.
+func (w *weight) addMessages(data []byte, message *shape, depth int) {
+	if message == otlpRecord {
+		w.records++
+	}
 	for len(data) > 0 && depth < protobufDepth {
 		number, kind, tagLength := protowire.ConsumeTag(data)
 		if tagLength < 0 {
@@ -75,9 +98,9 @@ func countMessages(data []byte, message *shape, depth int) int {
 		}
 		if kind == protowire.BytesType && int(number) < len(message) && message[number] != nil {
 			inner, _ := protowire.ConsumeBytes(data[tagLength:])
-			count += 1 + countMessages(inner, message[number], depth+1)
+			w.values++
+			w.addMessages(inner, message[number], depth+1)
 		}
 		data = data[tagLength+length:]
 	}
-	return count
 }
