@@ -81,13 +81,32 @@ func (c *client) fault(ctx context.Context, err error) error {
 	return fmt.Errorf("%w: ClickHouse at %s: %.400s", store.ErrUnavailable, c.name, strings.Join(strings.Fields(err.Error()), " "))
 }
 
+// lingering returns a context that ends a moment after ctx. The client can stop
+// a statement only by dropping its connection, so a short one had better finish.
+func lingering(ctx context.Context) (context.Context, func()) {
+	const grace = time.Second
+	if ctx.Err() != nil {
+		return ctx, func() {}
+	}
+	longer, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
+	return longer, func() {
+		stop()
+		cancel()
+	}
+}
+
 func (c *client) exec(ctx context.Context, p params, statement string) error {
-	return c.fault(ctx, c.conn.Exec(p.attach(ctx), statement))
+	longer, done := lingering(ctx)
+	defer done()
+	return c.fault(ctx, c.conn.Exec(p.attach(longer), statement))
 }
 
 // each scans every row of a query into targets, and calls visit, which may be nil, after each.
 func (c *client) each(ctx context.Context, p params, statement string, visit func(), targets ...any) error {
-	rows, err := c.conn.Query(p.attach(ctx), statement)
+	longer, done := lingering(ctx)
+	defer done()
+	rows, err := c.conn.Query(p.attach(longer), statement)
 	if err != nil {
 		return c.fault(ctx, err)
 	}
@@ -109,7 +128,9 @@ func (c *client) each(ctx context.Context, p params, statement string, visit fun
 
 // insert sends rows, each with a value for every named column, as one native block.
 func (c *client) insert(ctx context.Context, table, columns string, rows iter.Seq[[]any]) error {
-	batch, err := c.conn.PrepareBatch(ctx, "INSERT INTO "+table+" ("+columns+")")
+	longer, done := lingering(ctx)
+	defer done()
+	batch, err := c.conn.PrepareBatch(longer, "INSERT INTO "+table+" ("+columns+")")
 	if err != nil {
 		return c.fault(ctx, err)
 	}
