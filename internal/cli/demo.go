@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"net/url"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -52,6 +53,6 @@ func (o *demoOptions) run(ctx context.Context, in *invocation, _ []string) error
 		return nil
 	}
 	in.out.say("Sent %s with %s to the project %q.", plural(o.count, "trace"), plural(spans, "span"), in.project)
-	in.out.say("Open %s/ui/, or try: llmtrace stats --project %s --group-by service,release", in.client.URL(), in.project)
+	in.out.say("Open %s/ui/?project=%s, or try: llmtrace stats --project %s --group-by service,release", in.client.URL(), url.QueryEscape(in.project), in.project)
 	return nil
 }

@@ -35,11 +35,12 @@ func (r *reading) addScore(score model.Score, identity ...string) {
 	r.report.Scores = append(r.report.Scores, score)
 }
 
-// addEventScore adds a score from an event. A span may have several with one name, so all of it identifies it.
+// addEventScore adds a score from an event. A span may have several with one name, so its result
+// identifies it. The explanation does not, since keys that may not read it still see the id.
 func (r *reading) addEventScore(score model.Score, e *event) {
 	score.CreatedAt = cmp.Or(score.CreatedAt, e.at)
 	value := strconv.FormatFloat(score.Value.Value, 'g', -1, 64)
-	r.addScore(score, e.at.String(), value, strconv.FormatBool(score.Passed.Value), score.Label, score.Explanation)
+	r.addScore(score, e.at.String(), value, strconv.FormatBool(score.Passed.Value), score.Label)
 }
 
 // addNamedScore adds a score that is only a number, a verdict or a label.

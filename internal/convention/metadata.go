@@ -133,8 +133,8 @@ func (r *reading) metadata(reach reach) model.Metadata {
 func readTags(r *reading, _ string, value pcommon.Value) {
 	if list := parseValue(value); list.IsArray() {
 		r.addTags(list)
-	} else {
-		r.addTag(textOf(value))
+	} else if tag := textOf(value); tag != "null" {
+		r.addTag(tag)
 	}
 }
 
