@@ -20,7 +20,7 @@ var version string
 
 func main() {
 	// Cobra has printed the error.
-	if newCommand().Execute() != nil {
+	if withHeadroom(newCommand().Execute) != nil {
 		os.Exit(1)
 	}
 }

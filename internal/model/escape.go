@@ -1,6 +1,7 @@
 package model
 
 import (
+	"encoding/binary"
 	"strconv"
 	"strings"
 	"unicode/utf16"
@@ -14,6 +15,9 @@ const hexDigits = "0123456789abcdef"
 func AppendEscaped(out []byte, text string, asciiOnly bool) []byte {
 	start := 0
 	for i := 0; i < len(text); i++ {
+		for !asciiOnly && i+8 < len(text) && isPlain(text[i:i+8]) {
+			i += 8
+		}
 		c := text[i]
 		if c >= ' ' && c != '"' && c != '\\' && (c < utf8.RuneSelf || !asciiOnly) {
 			continue
@@ -34,6 +38,14 @@ func AppendEscaped(out []byte, text string, asciiOnly bool) []byte {
 		start = i + 1
 	}
 	return append(out, text[start:]...)
+}
+
+// isPlain reports whether none of eight bytes is a control character, a quote or a backslash.
+func isPlain(eight string) bool {
+	const ones, highBits = 0x0101010101010101, 0x8080808080808080
+	word := binary.LittleEndian.Uint64([]byte(eight))
+	// Subtracting borrows from, and so sets the high bit of, only a byte that is too small.
+	return ((word-ones*' ')|((word^ones*'"')-ones)|((word^ones*'\\')-ones))&^word&highBits == 0
 }
 
 func appendCodeUnit(out []byte, r rune) []byte {

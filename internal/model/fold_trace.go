@@ -227,11 +227,6 @@ func (f *folder) lastMessage(value json.RawMessage, role string) json.RawMessage
 	return value
 }
 
-// MessagesJSON returns messages in the form that MessagesOf reads. Their raw fields must be valid JSON.
-func MessagesJSON(messages []Message) json.RawMessage {
-	return encodeJSON(map[string][]Message{"messages": messages})
-}
-
 // DocumentsJSON returns documents in the form that DocumentsOf reads. Their metadata must be valid JSON.
 func DocumentsJSON(documents []Document) json.RawMessage {
 	return encodeJSON(map[string][]Document{"documents": documents})

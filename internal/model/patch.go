@@ -98,7 +98,7 @@ func objectOf(data []byte) map[string]json.RawMessage {
 }
 
 // encodeJSON encodes values that hold only valid JSON, which cannot fail.
-func encodeJSON[T map[string]json.RawMessage | []json.RawMessage | map[string][]Message | map[string][]Document](value T) []byte {
+func encodeJSON[T map[string]json.RawMessage | []json.RawMessage | []ToolCall | map[string][]Document](value T) []byte {
 	var out bytes.Buffer
 	encoder := json.NewEncoder(&out)
 	encoder.SetEscapeHTML(false)

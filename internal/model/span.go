@@ -87,12 +87,3 @@ type SpanContent struct {
 
 // Unpriced reports whether the span used tokens and has no cost.
 func (s *Span) Unpriced() bool { return !s.Cost.Total.Known && s.Usage.Total.Value > 0 }
-
-// MarshalJSON writes the parent of a root as null.
-func (s Span) MarshalJSON() ([]byte, error) {
-	type fields Span
-	return json.Marshal(struct {
-		fields
-		ParentID Opt[string] `json:"parent_span_id"`
-	}{fields(s), Opt[string]{Value: s.ParentID, Known: s.ParentID != ""}})
-}

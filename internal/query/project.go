@@ -1,6 +1,7 @@
 package query
 
 import (
+	"bytes"
 	"maps"
 	"slices"
 	"strings"
@@ -167,13 +168,27 @@ func (p *Projection) AppendJSON(out []byte, row Row) []byte {
 		span.SpanContent = model.SpanContent{}
 		out = model.AppendJSONString(append(out, `{"trace_id":`...), row.Trace.ID)
 		brace := len(out)
-		out = appendMarshaled(out, &span)
+		out = oneLine(span.AppendJSON(out), brace)
 		out[brace] = ','
 		return out
 	}
 	trace := *row.Trace
-	trace.TraceContent, trace.Spans = model.TraceContent{}, nil
-	return appendMarshaled(out, &trace)
+	trace.TraceContent = model.TraceContent{}
+	return oneLine(trace.AppendJSON(out), len(out))
+}
+
+// oneLine makes spaces of the line breaks in the JSON from start on. They can only be between its values.
+func oneLine(out []byte, start int) []byte {
+	for _, lineBreak := range []byte("\n\r") {
+		for rest := out[start:]; ; {
+			i := bytes.IndexByte(rest, lineBreak)
+			if i < 0 {
+				break
+			}
+			rest[i], rest = ' ', rest[i:]
+		}
+	}
+	return out
 }
 
 // Columns returns the projection as a table, with token_usage and cost opened into their fields.

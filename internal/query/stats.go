@@ -76,6 +76,9 @@ type Tally struct {
 	stats  *Stats
 	byCall bool
 	groups map[string]*groupSum
+	// values are those of the current row, and latest is the group of the row before.
+	values []string
+	latest *groupSum
 	key    []byte
 	// traces numbers the traces added, so that a group counts each once.
 	traces int64
@@ -89,7 +92,7 @@ type groupSum struct {
 
 // NewTally returns an empty tally.
 func NewTally(stats *Stats) *Tally {
-	return &Tally{stats: stats, byCall: stats.ByCall(), groups: map[string]*groupSum{}}
+	return &Tally{stats: stats, byCall: stats.ByCall(), groups: map[string]*groupSum{}, values: make([]string, len(stats.GroupBy))}
 }
 
 // Add counts a trace, of which it needs only the counted spans. It keeps nothing of trace.
@@ -126,10 +129,14 @@ func (t *Tally) checkSize() error {
 }
 
 func appendKnown(values []float64, value model.Opt[float64]) []float64 {
-	if value.Known {
-		return append(values, value.Value)
+	if !value.Known {
+		return values
 	}
-	return values
+	if len(values) == cap(values) {
+		// Doubling copies less than append's growth by a quarter.
+		values = slices.Grow(values, len(values))
+	}
+	return append(values, value.Value)
 }
 
 // groupOf finds the row's group and counts the trace in it.
@@ -138,19 +145,13 @@ func (t *Tally) groupOf(row Row) *groupSum {
 	if step := model.Time(t.stats.Interval); step > 0 {
 		start = row.Trace.OccurredAt() / step * step
 	}
-	t.key = binary.LittleEndian.AppendUint64(t.key[:0], uint64(start))
-	for _, path := range t.stats.GroupBy {
-		value := path.First(row).Str
-		t.key = append(binary.AppendUvarint(t.key, uint64(len(value))), value...)
+	for i, path := range t.stats.GroupBy {
+		t.values[i] = path.First(row).Str
 	}
-	sum := t.groups[string(t.key)]
-	if sum == nil {
-		sum = &groupSum{Group: Group{Start: start}}
-		for _, path := range t.stats.GroupBy {
-			sum.Keys = append(sum.Keys, strings.Clone(path.First(row).Str))
-		}
-		t.groups[string(t.key)] = sum
+	if t.latest == nil || t.latest.Start != start || !slices.Equal(t.latest.Keys, t.values) {
+		t.latest = t.find(start)
 	}
+	sum := t.latest
 	if sum.lastTrace != t.traces {
 		sum.lastTrace = t.traces
 		sum.Traces++
@@ -158,6 +159,23 @@ func (t *Tally) groupOf(row Row) *groupSum {
 			sum.ErrorTraces++
 		}
 		sum.duration = appendKnown(sum.duration, row.Trace.DurationMS)
+	}
+	return sum
+}
+
+// find returns the group of the current values, making it if need be.
+func (t *Tally) find(start model.Time) *groupSum {
+	t.key = binary.LittleEndian.AppendUint64(t.key[:0], uint64(start))
+	for _, value := range t.values {
+		t.key = append(binary.AppendUvarint(t.key, uint64(len(value))), value...)
+	}
+	sum := t.groups[string(t.key)]
+	if sum == nil {
+		sum = &groupSum{Group: Group{Start: start}}
+		for _, value := range t.values {
+			sum.Keys = append(sum.Keys, strings.Clone(value))
+		}
+		t.groups[string(t.key)] = sum
 	}
 	return sum
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"net/http"
+	"slices"
 
 	"github.com/llmtrace/llmtrace/internal/api"
 	"github.com/llmtrace/llmtrace/internal/model"
@@ -15,6 +16,8 @@ const (
 	defaultLimit = 50
 	// heavyRows is how many rows with content are read at a time.
 	heavyRows = 50
+
+	usualRowBytes = 1024
 )
 
 var subjectNames = map[query.Subject]string{query.Traces: "traces", query.Spans: "spans"}
@@ -109,6 +112,7 @@ func (s *searcher) stream(ctx context.Context, w http.ResponseWriter) error {
 		if err != nil {
 			return err
 		}
+		out = slices.Grow(out, usualRowBytes*len(rows))
 		for _, row := range rows {
 			out, separator = s.appendRow(append(out, separator...), row), ","
 		}

@@ -44,7 +44,29 @@ func getTrace(w http.ResponseWriter, r *http.Request, view *api.View) error {
 	if err != nil {
 		return err
 	}
-	return api.WriteJSON(w, http.StatusOK, pageOfSpans(trace, after))
+	w.Header().Set("Content-Type", "application/json")
+	_, err = w.Write(pageOfSpans(trace, after).encode())
+	return err
+}
+
+func (t Trace) encode() []byte {
+	const lightBytes = 2048
+	size := lightBytes + len(t.Input) + len(t.Output)
+	for i := range t.Spans {
+		size += lightBytes + len(t.Spans[i].Input) + len(t.Spans[i].Output) + len(t.Spans[i].Attributes)
+	}
+	out := t.AppendJSON(make([]byte, 0, size))
+	out = append(out[:len(out)-1], `,"spans":[`...)
+	for i := range t.Spans {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = t.Spans[i].AppendJSON(out)
+	}
+	if out = append(out, ']'); t.NextSpansCursor != "" {
+		out = model.AppendJSONString(append(out, `,"next_spans_cursor":`...), t.NextSpansCursor)
+	}
+	return append(out, "}\n"...)
 }
 
 func parseVersion(text string) (model.Version, error) {

@@ -36,7 +36,7 @@ func (s *Store) Sessions(ctx context.Context, project string, search query.Sessi
 	}
 	defer v.release()
 	tally := query.SessionTally{}
-	err = v.eachSelected(ctx, p, codec.TraceOnly, 1, func(_ int, c *scanner) error {
+	err = v.eachSelected(ctx, p, codec.Description, 1, func(_ int, c *scanner) error {
 		tally.Add(&c.current)
 		return nil
 	})
@@ -64,7 +64,7 @@ func (s *Store) Stats(ctx context.Context, project string, stats query.Stats) ([
 	for i := range tallies {
 		tallies[i] = query.NewTally(&stats)
 	}
-	err = v.eachSelected(ctx, p, codec.CountedSpans, len(tallies), func(worker int, c *scanner) error { return tallies[worker].Add(&c.current) })
+	err = v.eachSelected(ctx, p, codec.Calls, len(tallies), func(worker int, c *scanner) error { return tallies[worker].Add(&c.current) })
 	for i := 1; err == nil && i < len(tallies); i++ {
 		err = tallies[0].Merge(tallies[i])
 	}

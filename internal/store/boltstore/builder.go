@@ -164,6 +164,7 @@ func (b *builder) commit() ([]head, error) {
 	b.endContent()
 	b.endRecords()
 	b.endSummaries()
+	b.shared.release()
 	heads, puts := b.heads, b.puts
 	b.heads, b.puts, b.staged = nil, nil, 0
 	if len(heads) > 0 {

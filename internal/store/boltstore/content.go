@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"strings"
+	"unsafe"
 )
 
 // contentID names a shared string in a segment: its block's number, then its place there.
@@ -41,6 +42,12 @@ const (
 type recent struct {
 	young, old map[string]contentID
 	bytes      int
+	// latest finds a string by its address. A row's passages are mostly the very
+	// strings that its records just shared, and this saves hashing them again.
+	latest [256]struct {
+		text string
+		id   contentID
+	}
 }
 
 // memoKey keeps the hashes of long strings apart from short strings of the same length.
@@ -54,6 +61,18 @@ func memoKey(text string) string {
 
 // find returns the id of text, calling add to store it if it has none.
 func (r *recent) find(text string, add func(string) contentID) contentID {
+	address := unsafe.StringData(text)
+	slot := &r.latest[uint8(uintptr(unsafe.Pointer(address))>>4)^uint8(len(text))]
+	if text == "" || len(slot.text) != len(text) || unsafe.StringData(slot.text) != address {
+		slot.text, slot.id = text, r.findByContent(text, add)
+	}
+	return slot.id
+}
+
+// release lets go of the requests that the latest strings are part of.
+func (r *recent) release() { clear(r.latest[:]) }
+
+func (r *recent) findByContent(text string, add func(string) contentID) contentID {
 	key := memoKey(text)
 	id, ok := r.young[key]
 	if ok {

@@ -20,6 +20,7 @@ func (s *Store) Delete(ctx context.Context, project string, keys []model.TraceKe
 	err = s.inTurn(ctx, func() error {
 		return s.commit(func(c *commit) error {
 			r := &reader{store: s}
+			r.decoder.Extent = codec.Description
 			for _, key := range keys {
 				ch := c.change(traceID{key, number})
 				if ch.stored == nil || ch.intent == erase {

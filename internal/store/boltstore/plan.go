@@ -7,6 +7,7 @@ import (
 
 	"github.com/llmtrace/llmtrace/internal/model"
 	"github.com/llmtrace/llmtrace/internal/query"
+	"github.com/llmtrace/llmtrace/internal/store/codec"
 )
 
 var (
@@ -34,8 +35,8 @@ type plan struct {
 	// light and heavy are the rest of the filter: heavy needs content.
 	light, heavy query.And
 	text         query.Text
-	// detail is what light and the other paths need, and needsIDs whether any of it looks at ids.
-	detail   model.Detail
+	// extent is what the filter and the other paths need, and needsIDs whether any of it looks at ids.
+	extent   codec.Extent
 	needsIDs bool
 	// tombstones makes a scan visit deleted traces too.
 	tombstones bool
@@ -57,7 +58,7 @@ func newPlan(project uint32, selection query.Selection, paths ...query.Path) *pl
 		}
 	}
 	for _, path := range paths {
-		p.detail = max(p.detail, min(path.Detail, model.Outline))
+		p.extent |= extentOf(path.Detail)
 		// Content is matched to spans by id.
 		p.needsIDs = p.needsIDs || path.Detail == model.Full || strings.HasSuffix(path.Name, "trace_id") || strings.HasSuffix(path.Name, "span_id")
 	}

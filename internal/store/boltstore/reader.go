@@ -165,7 +165,7 @@ func (r *reader) attachContent(row uint32, trace *model.Trace) error {
 
 func extentOf(detail model.Detail) codec.Extent {
 	if detail == model.Summary {
-		return codec.TraceOnly
+		return codec.Description
 	}
 	return codec.AllSpans
 }

@@ -95,7 +95,7 @@ type scanner struct {
 
 func (v *snapshot) newScanner(p *plan, extent codec.Extent) *scanner {
 	c := &scanner{reader: reader{store: v.store}, view: v, plan: p, text: newTextMatcher(p.text)}
-	c.decoder.Extent, c.decoder.SkipIDs = max(extent, extentOf(p.detail)), !p.needsIDs
+	c.decoder.Extent, c.decoder.SkipIDs = extent|p.extent, !p.needsIDs
 	if p.project != noProject {
 		c.project = v.store.allProjects()[p.project].Name
 	}
@@ -149,6 +149,7 @@ func (c *scanner) load() error {
 	if c.loaded {
 		return nil
 	}
+	c.current.TraceContent, c.current.Envelope = model.TraceContent{}, nil
 	err := c.summary(c.row, &c.current)
 	c.loaded, c.current.Project = true, c.project
 	c.current.Settle(c.view.deadline)

@@ -30,7 +30,7 @@ func (s *Store) Search(ctx context.Context, project string, subject query.Subjec
 	search.Sort = search.Sort.OrDefault(subject)
 	p := newPlan(s.numberOf(project), search.Selection, search.Sort.Path)
 	if subject == query.Spans {
-		p.detail, p.needsIDs, search.Detail = model.Outline, true, max(search.Detail, model.Outline)
+		p.extent, p.needsIDs, search.Detail = codec.AllSpans, true, max(search.Detail, model.Outline)
 	}
 	v, err := s.snapshot(p)
 	if err != nil {
@@ -77,7 +77,7 @@ func (v *snapshot) rank(ctx context.Context, p *plan, subject query.Subject, sea
 	}
 	searchers := make([]*searcher, workers)
 	for i := range searchers {
-		searchers[i] = &searcher{scanner: v.newScanner(p, codec.TraceOnly), ranking: best, count: search.Count, axis: axis, byTime: byTime}
+		searchers[i] = &searcher{scanner: v.newScanner(p, codec.Description), ranking: best, count: search.Count, axis: axis, byTime: byTime}
 	}
 	err := v.inParallel(ctx, workers, func(ctx context.Context, worker int, s *stretch) error {
 		return searchers[worker].search(ctx, s, subject)

@@ -33,7 +33,7 @@ func (s *Store) newDecoder(project string, detail model.Detail) *decoder {
 func (d *decoder) decode(encoded string) *model.Trace {
 	reader, trace := codec.SummaryReader{Extent: codec.AllSpans}, &model.Trace{}
 	if d.detail == model.Summary {
-		reader.Extent = codec.TraceOnly
+		reader.Extent = codec.Description
 	}
 	if err := reader.Unmarshal([]byte(encoded), trace); err != nil {
 		d.err = cmp.Or(d.err, fmt.Errorf("a summary in the project %q is damaged, and llmtrace reprocess would mend it: %w", d.project, err))

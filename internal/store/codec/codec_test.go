@@ -1,12 +1,9 @@
 package codec
 
 import (
-	"fmt"
-	"math"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"reflect"
 	"strings"
 	"testing"
 
@@ -16,6 +13,7 @@ import (
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
 	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/model/modeltest"
 )
 
 func requireRoundTrip(t *testing.T, records []model.Record) []Chunk {
@@ -110,60 +108,14 @@ func FuzzText(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) { requireRoundTrip(t, spanWith(text)) })
 }
 
-// fill sets every field, so that one added to the model and not to the codec fails the test.
-func fill(value reflect.Value, random *rand.Rand) {
-	switch value.Kind() {
-	case reflect.Struct:
-		if value.Type().Name() == "SpanContent" || value.Type().Name() == "TraceContent" {
-			return
-		}
-		if known := value.FieldByName("Known"); known.IsValid() {
-			if known.SetBool(random.IntN(3) > 0); known.Bool() {
-				fill(value.FieldByName("Value"), random)
-			}
-			return
-		}
-		for i := range value.NumField() {
-			if name := value.Type().Field(i).Name; name != "Texts" && name != "Envelope" && name != "Project" {
-				fill(value.Field(i), random)
-			}
-		}
-	case reflect.Slice, reflect.Array:
-		if count := random.IntN(4); value.Kind() == reflect.Slice && count > 0 {
-			value.Set(reflect.MakeSlice(value.Type(), count, count))
-		}
-		for i := range value.Len() {
-			fill(value.Index(i), random)
-		}
-	case reflect.Map:
-		item := reflect.New(value.Type().Elem()).Elem()
-		fill(item, random)
-		value.Set(reflect.MakeMap(value.Type()))
-		value.SetMapIndex(reflect.ValueOf("key"), item)
-	case reflect.String:
-		value.SetString([]string{"", "same", fmt.Sprintf("%016x", random.Uint64()), fmt.Sprintf("%016X", random.Uint64())}[random.IntN(4)])
-	case reflect.Int64:
-		value.SetInt([]int64{0, 1, -1, math.MaxInt64, random.Int64()}[random.IntN(5)])
-	case reflect.Uint64, reflect.Uint8:
-		value.SetUint(random.Uint64())
-	case reflect.Float64:
-		value.SetFloat(random.Float64())
-	case reflect.Bool:
-		value.SetBool(random.IntN(2) == 0)
-	default:
-		panic("no rule for " + value.Type().String())
-	}
-}
-
 func TestSummariesKeepEveryLightField(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 300 {
-		var trace model.Trace
-		fill(reflect.ValueOf(&trace).Elem(), random)
-		data := MarshalSummary(&trace)
+		trace := modeltest.Random[model.Trace](random, "SpanContent", "TraceContent", "Texts", "Envelope", "Project")
+		data := MarshalSummary(trace)
 		decoded, err := UnmarshalSummary(data)
 		require.NoError(t, err)
-		require.Equal(t, &trace, decoded)
+		require.Equal(t, trace, decoded)
 
 		_, err = UnmarshalSummary(data[:random.IntN(len(data))])
 		require.ErrorIs(t, err, ErrCorrupt)

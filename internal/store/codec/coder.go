@@ -17,16 +17,8 @@ type coder struct {
 	out     []byte
 	in      Reader
 	table   *Table
-	// skipIDs leaves span ids empty when reading, which saves allocating them.
+	// skipIDs leaves OTLP ids unread, which saves allocating them.
 	skipIDs bool
-}
-
-func (c *coder) unsigned(value *uint64) {
-	if c.writing {
-		c.out = binary.AppendUvarint(c.out, *value)
-	} else {
-		*value = c.in.Uint()
-	}
 }
 
 // offset codes a number as its difference from base.
@@ -114,14 +106,25 @@ func (c *coder) flags(values ...*bool) {
 	c.out = binary.AppendUvarint(c.out, bits)
 }
 
-// amount codes the value of an optional number whose Known flag is already coded.
-func amount[T ~int64](c *coder, value *model.Opt[T]) {
-	switch {
-	case !value.Known:
-	case c.writing:
-		c.out = binary.AppendUvarint(c.out, uint64(value.Value))
-	default:
-		value.Value = T(c.in.Uint())
+// amounts codes optional numbers: a bit for each that is known, and then those.
+func amounts[T ~int64](c *coder, values ...*model.Opt[T]) {
+	if !c.writing {
+		known := c.in.Uint()
+		for _, value := range values {
+			if *value = (model.Opt[T]{}); known&1 != 0 {
+				*value = model.Opt[T]{Value: T(c.in.Uint()), Known: true}
+			}
+			known >>= 1
+		}
+		return
+	}
+	known := len(c.out)
+	c.out = append(c.out, 0)
+	for i, value := range values {
+		if value.Known {
+			c.out[known] |= 1 << i
+			c.out = binary.AppendUvarint(c.out, uint64(value.Value))
+		}
 	}
 }
 
@@ -135,16 +138,24 @@ func (c *coder) float(value *float64) {
 
 // measure codes an optional number, in one byte if it is what the reader can work out.
 func (c *coder) measure(value *model.Opt[float64], usual model.Opt[float64]) {
-	isUsual, known := *value == usual, value.Known
-	c.flags(&isUsual, &known)
+	const asUsual, unknown, given = 0, 1, 2
+	form := uint64(given)
 	switch {
-	case !isUsual && known:
-		c.float(&value.Value)
-		if !c.writing {
-			value.Known = true
+	case !c.writing:
+		form = c.in.Uint()
+		if *value = (model.Opt[float64]{Known: form == given}); form == asUsual {
+			*value = usual
 		}
-	case isUsual && !c.writing:
-		*value = usual
+	case *value == usual:
+		form = asUsual
+	case !value.Known:
+		form = unknown
+	}
+	if c.writing {
+		c.out = append(c.out, byte(form))
+	}
+	if form == given {
+		c.float(&value.Value)
 	}
 }
 

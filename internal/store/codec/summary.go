@@ -1,43 +1,49 @@
 package codec
 
 import (
+	"cmp"
+	"encoding/binary"
 	"slices"
 
 	"github.com/llmtrace/llmtrace/internal/model"
 )
 
-// Extent says how much of a summary to read.
-type Extent int
+// Extent says which parts of a summary to read, beside the trace's status and times.
+type Extent uint8
 
-// The extents, in the order of their parts in a summary.
+// The parts can be combined.
 const (
-	// TraceOnly leaves the spans out.
-	TraceOnly Extent = iota
-	// CountedSpans adds the spans that statistics need.
-	CountedSpans
+	// Description is the rest of the trace's own fields.
+	Description Extent = 1 << iota
+	// Calls is the counted spans, with only what statistics need of them.
+	Calls
+	spanDetails
 	// AllSpans is a trace at model.Outline.
-	AllSpans
+	AllSpans = Description | Calls | spanDetails
 )
 
 // AppendSummary appends the light fields of a trace and its spans, apart from
-// its key and project. Their strings go into table.
+// its key and project. Their strings go into table. The parts are in the order
+// in which most scans stop needing them: times, calls, description, spans.
 func AppendSummary(out []byte, table *Table, trace *model.Trace) []byte {
 	c := coder{writing: true, out: out, table: table}
-	c.trace(trace)
-	total, calls := uint64(len(trace.Spans)), uint64(0)
+	c.times(trace)
+
+	start := len(c.out)
 	for i := range trace.Spans {
-		if trace.Spans[i].Counted {
-			calls++
+		if span := &trace.Spans[i]; span.Counted {
+			c.work(span, trace)
 		}
 	}
-	c.unsigned(&total)
-	c.unsigned(&calls)
-	for _, counted := range [...]bool{true, false} {
-		for i := range trace.Spans {
-			if span, position := &trace.Spans[i], uint64(i); span.Counted == counted {
-				c.unsigned(&position)
-				c.span(span, trace)
-			}
+	var length [binary.MaxVarintLen64]byte
+	c.out = slices.Insert(c.out, start, length[:binary.PutUvarint(length[:], uint64(len(c.out)-start))]...)
+
+	c.description(trace)
+	c.out = binary.AppendUvarint(c.out, uint64(len(trace.Spans)))
+	for i := range trace.Spans {
+		span := &trace.Spans[i]
+		if c.place(span, trace); !span.Counted {
+			c.work(span, trace)
 		}
 	}
 	return c.out
@@ -47,44 +53,38 @@ func AppendSummary(out []byte, table *Table, trace *model.Trace) []byte {
 type SummaryReader struct {
 	Table  Table
 	Extent Extent
-	// SkipIDs leaves OTLP trace and span ids empty, for scans that do not look at them.
+	// SkipIDs leaves OTLP trace and span ids unread, for scans that do not look at them.
 	SkipIDs bool
 }
 
-// Read overwrites trace, reusing the room of its lists.
+// Read sets the fields of trace that are within the extent, reusing the room of its lists.
+// The trace must be new, or last read with the same extent.
 func (r *SummaryReader) Read(data []byte, key model.TraceKey, trace *model.Trace) error {
 	c := coder{in: NewReader(data), table: &r.Table, skipIDs: r.SkipIDs}
-	*trace = model.Trace{
-		Key: key, Tags: trace.Tags, Metadata: trace.Metadata, Models: trace.Models, Feedback: trace.Feedback, Spans: trace.Spans[:0],
+	trace.Key, trace.Spans = key, trace.Spans[:0]
+	c.times(trace)
+	calls := coder{in: NewReader(c.in.Bytes()), table: &r.Table}
+	if r.Extent&Description != 0 {
+		c.description(trace)
 	}
-	c.trace(trace)
-	if r.Extent >= CountedSpans {
-		c.readSpans(trace, r.Extent == AllSpans)
-	}
-	return c.in.Err
-}
-
-// readSpans reads the counted spans, which come first, and if all is set the others too.
-func (c *coder) readSpans(trace *model.Trace, all bool) {
-	total, calls := c.in.Count(), c.in.Count()
-	if !all {
-		total = calls
-	}
-	trace.Spans = slices.Grow(trace.Spans, total)[:total]
-	for i := range total {
-		position := c.in.Uint()
-		if !all {
-			position = uint64(i)
+	switch {
+	case r.Extent == AllSpans:
+		for i := range list(&c, &trace.Spans) {
+			span := &trace.Spans[i]
+			if c.place(span, trace); span.Counted {
+				calls.work(span, trace)
+			} else {
+				c.work(span, trace)
+			}
 		}
-		if position >= uint64(total) {
-			c.in.Fail()
-			return
+	case r.Extent&Calls != 0:
+		for n := 0; calls.in.Len() > 0; n++ {
+			trace.Spans = slices.Grow(trace.Spans, 1)[:n+1]
+			trace.Spans[n].Counted = true
+			calls.work(&trace.Spans[n], trace)
 		}
-		span := &trace.Spans[position]
-		*span = model.Span{}
-		span.Counted = i < calls
-		c.span(span, trace)
 	}
+	return cmp.Or(c.in.Err, calls.in.Err)
 }
 
 // MarshalSummary returns a trace at model.Outline, without its project, as bytes that stand alone.
@@ -110,25 +110,10 @@ func (r *SummaryReader) Unmarshal(data []byte, trace *model.Trace) error {
 	return own.Read(in.Take(in.Len()), key, trace)
 }
 
-func (c *coder) trace(t *model.Trace) {
-	plainID := c.writing && t.ID == t.Key.String()
-	hasFeedback := c.writing && len(t.Scores)+len(t.Events)+len(t.Annotations) > 0
-	c.flags(&plainID, &t.Incomplete, &hasFeedback)
-	if !plainID {
-		text(c, &t.ID)
-	} else if !c.writing && !c.skipIDs {
-		t.ID = t.Key.String()
-	}
-	c.id(&t.RootID)
-	text(c, &t.Name)
+func (c *coder) times(t *model.Trace) {
+	c.flags(&t.Incomplete)
 	text(c, &t.Status)
 	text(c, &t.RootlessStatus)
-	text(c, &t.Error)
-	text(c, &t.SessionID)
-	text(c, &t.UserID)
-	text(c, &t.Environment)
-	text(c, &t.Release)
-	text(c, &t.Service)
 	offset(c, &t.Version, 0)
 	c.instant(&t.UpdatedAt, t.Version.Time())
 	c.instant(&t.InsertedAt, t.UpdatedAt)
@@ -136,6 +121,25 @@ func (c *coder) trace(t *model.Trace) {
 	c.instant(&t.EndedAt, t.StartedAt)
 	c.instant(&t.LastActivity, t.EndedAt)
 	c.measure(&t.DurationMS, model.Millis(t.StartedAt, t.EndedAt))
+}
+
+func (c *coder) description(t *model.Trace) {
+	plainID := c.writing && t.ID == t.Key.String()
+	hasFeedback := c.writing && len(t.Scores)+len(t.Events)+len(t.Annotations) > 0
+	c.flags(&plainID, &hasFeedback)
+	if !plainID {
+		text(c, &t.ID)
+	} else if !c.writing && !c.skipIDs {
+		t.ID = t.Key.String()
+	}
+	c.id(&t.RootID)
+	text(c, &t.Name)
+	text(c, &t.Error)
+	text(c, &t.SessionID)
+	text(c, &t.UserID)
+	text(c, &t.Environment)
+	text(c, &t.Release)
+	text(c, &t.Service)
 	c.measure(&t.FirstTokenMS, model.Opt[float64]{})
 	c.texts(&t.Tags)
 	c.texts(&t.Models)
@@ -152,33 +156,42 @@ func (c *coder) trace(t *model.Trace) {
 	}
 }
 
-func (c *coder) span(s *model.Span, t *model.Trace) {
-	isRoot, underRoot := c.writing && s.ID == t.RootID, c.writing && s.ParentID == t.RootID
-	isCall := c.writing && (s.Model != "" || s.Provider != "" || s.Usage != model.Usage{} || s.Cost != model.Cost{} || s.FirstTokenAt != 0)
-	hasNotes := c.writing && (s.Alias != "" || s.Error != "" || s.DuplicateOf != "" || s.Retries != 0 || len(s.Warnings)+len(s.Metadata) > 0)
-	c.flags(&isRoot, &underRoot, &isCall, &hasNotes)
-	c.idOrRoot(&s.ID, isRoot, t)
-	c.idOrRoot(&s.ParentID, underRoot, t)
-	text(c, &s.Name)
+// work codes what a span did, and what that took.
+func (c *coder) work(s *model.Span, t *model.Trace) {
 	text(c, &s.Kind)
 	text(c, &s.Status)
-	text(c, &s.ToolName)
-	offset(c, &s.Version, t.Version)
 	c.instant(&s.StartedAt, t.StartedAt)
 	c.instant(&s.EndedAt, s.StartedAt)
 	c.measure(&s.DurationMS, model.Millis(s.StartedAt, s.EndedAt))
+	isCall := s.Counted
+	if !s.Counted {
+		isCall = c.writing && (s.Model != "" || s.Provider != "" || s.Usage != model.Usage{} || s.Cost != model.Cost{} || s.FirstTokenAt != 0 || s.Retries != 0)
+		c.flags(&isCall)
+	}
 	if isCall {
 		text(c, &s.Model)
 		text(c, &s.Provider)
 		c.instant(&s.FirstTokenAt, s.StartedAt)
+		offset(c, &s.Retries, 0)
 		c.usage(&s.Usage)
 		c.cost(&s.Cost)
 	}
+}
+
+// place codes where a span is in its trace, and what is noted of it.
+func (c *coder) place(s *model.Span, t *model.Trace) {
+	isRoot, underRoot := c.writing && s.ID == t.RootID, c.writing && s.ParentID == t.RootID
+	hasNotes := c.writing && (s.Alias != "" || s.Error != "" || s.DuplicateOf != "" || len(s.Warnings)+len(s.Metadata) > 0)
+	c.flags(&s.Counted, &isRoot, &underRoot, &hasNotes)
+	c.idOrRoot(&s.ID, isRoot, t)
+	c.idOrRoot(&s.ParentID, underRoot, t)
+	text(c, &s.Name)
+	text(c, &s.ToolName)
+	offset(c, &s.Version, t.Version)
 	if hasNotes {
 		c.id(&s.Alias)
 		text(c, &s.Error)
 		c.id(&s.DuplicateOf)
-		offset(c, &s.Retries, 0)
 		c.texts(&s.Warnings)
 		c.metadata(&s.Metadata)
 	}
@@ -193,23 +206,12 @@ func (c *coder) idOrRoot(id *string, isRoot bool, t *model.Trace) {
 }
 
 func (c *coder) usage(u *model.Usage) {
-	c.flags(&u.Prompt.Known, &u.Completion.Known, &u.Total.Known, &u.CacheRead.Known, &u.CacheWrite.Known, &u.Reasoning.Known)
-	amount(c, &u.Prompt)
-	amount(c, &u.Completion)
-	amount(c, &u.Total)
-	amount(c, &u.CacheRead)
-	amount(c, &u.CacheWrite)
-	amount(c, &u.Reasoning)
+	amounts(c, &u.Prompt, &u.Completion, &u.Total, &u.CacheRead, &u.CacheWrite, &u.Reasoning)
 }
 
 func (c *coder) cost(k *model.Cost) {
-	c.flags(&k.Total.Known, &k.Input.Known, &k.Output.Known, &k.CacheRead.Known, &k.CacheWrite.Known, &k.UnpricedCalls.Known)
-	amount(c, &k.Total)
-	amount(c, &k.Input)
-	amount(c, &k.Output)
-	amount(c, &k.CacheRead)
-	amount(c, &k.CacheWrite)
-	amount(c, &k.UnpricedCalls)
+	amounts(c, &k.Total, &k.Input, &k.Output, &k.CacheRead, &k.CacheWrite)
+	amounts(c, &k.UnpricedCalls)
 	text(c, &k.Source)
 	text(c, &k.Price)
 }

@@ -1,9 +1,6 @@
 package codec
 
-import (
-	"encoding/binary"
-	"strings"
-)
+import "encoding/binary"
 
 // Table holds the strings of several summaries, each once. Number 0 is the empty string.
 type Table struct {
@@ -62,5 +59,10 @@ func (t *Table) Load(in *Reader) {
 }
 
 func isHexID(id string) bool {
-	return len(id) == 16 && strings.Trim(id, "0123456789abcdef") == ""
+	for _, digit := range []byte(id) {
+		if digit-'0' > 9 && digit-'a' > 5 {
+			return false
+		}
+	}
+	return len(id) == 16
 }
