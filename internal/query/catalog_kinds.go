@@ -173,6 +173,10 @@ func flatten(key string, value gjson.Result, depth int, yield func(string, Value
 	case value.Type != gjson.JSON || depth == maxFlattenDepth:
 		return yield(key, String(value.Raw))
 	}
+	return flattenItems(key, value, depth, yield)
+}
+
+func flattenItems(key string, value gjson.Result, depth int, yield func(string, Value) bool) bool {
 	isObject := value.IsObject()
 	for name, item := range value.ForEach {
 		path := key

@@ -2,6 +2,7 @@ package query
 
 import (
 	"strings"
+	"sync"
 
 	"github.com/llmtrace/llmtrace/internal/words"
 )
@@ -95,13 +96,29 @@ func (t Test) Matches(row Row) bool {
 	return t.matchesAny(row)
 }
 
+// finder looks through a field's values for one that a test accepts.
+type finder struct {
+	test  Test
+	found bool
+	look  func(key string, value Value) bool
+}
+
+// A closure for each row would be the only allocation of a scan.
+var finders = sync.Pool{New: func() any {
+	f := &finder{}
+	f.look = func(key string, value Value) bool {
+		f.found = (f.test.Path.Key == "" || key == f.test.Path.Key) && f.test.accepts(value)
+		return !f.found
+	}
+	return f
+}}
+
 func (t Test) matchesAny(row Row) bool {
-	found := false
-	t.Path.All(row, func(key string, value Value) bool {
-		found = (t.Path.Key == "" || key == t.Path.Key) && t.accepts(value)
-		return !found
-	})
-	return found
+	f, _ := finders.Get().(*finder)
+	defer finders.Put(f)
+	f.test, f.found = t, false
+	t.Path.All(row, f.look)
+	return f.found
 }
 
 func (t Test) accepts(value Value) bool {

@@ -3,6 +3,7 @@ package boltstore
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -48,7 +49,15 @@ const (
 	flagDeleted = 1 << iota
 	// flagLate marks a row whose summary was put off: readers work it out from the records.
 	flagLate
+	// flagHasSpans marks a trace that is known to have spans.
+	flagHasSpans
+	// statusShift is where the flags hold the trace's place in statuses, plus one.
+	// Zero is a status that is not known, or that time can change.
+	statusShift = iota
+	flagValues  = (len(statuses) + 1) << statusShift
 )
+
+var statuses = [...]model.TraceStatus{model.TracePending, model.TraceRunning, model.TraceCompleted, model.TraceError}
 
 func (h *head) is(flag uint8) bool { return h.flags&flag != 0 }
 
@@ -69,6 +78,12 @@ func shortHash(text string) uint32 { return uint32(xxhash.Sum64String(text)) }
 
 // describe sets the fields that come from the trace's summary.
 func (h *head) describe(trace *model.Trace) {
+	if h.flags = 0; trace.SpanCount > 0 {
+		h.flags = flagHasSpans
+	}
+	if trace.RootlessStatus == "" {
+		h.flags |= uint8(slices.Index(statuses[:], trace.Status)+1) << statusShift
+	}
 	h.occurred, h.user, h.session, h.reach = trace.OccurredAt(), shortHash(trace.UserID), shortHash(trace.SessionID), 0
 	for i := range trace.Spans {
 		if started := trace.Spans[i].StartedAt; started != 0 {
@@ -162,7 +177,7 @@ func readHeads(heads []head, data []byte) ([]head, error) {
 		h.occurred = version.Time() + model.Time(in.Int())
 		h.user, h.session = binary.LittleEndian.Uint32(in.Take(4)), binary.LittleEndian.Uint32(in.Take(4))
 		h.reach = uint32(in.Uint())
-		if int(h.previous) > len(heads) {
+		if int(h.previous) > len(heads) || int(h.flags) >= flagValues {
 			in.Fail()
 		}
 		heads = append(heads, h)

@@ -11,11 +11,13 @@ import (
 )
 
 var (
-	fieldUser    = query.TracePath("user_id").Field
-	fieldSession = query.TracePath("session_id").Field
-	fieldTraceID = query.TracePath("trace_id").Field
-	fieldKey     = query.TracePath("otlp_trace_id").Field
-	fieldVersion = query.TracePath("version").Field
+	fieldUser      = query.TracePath("user_id").Field
+	fieldSession   = query.TracePath("session_id").Field
+	fieldTraceID   = query.TracePath("trace_id").Field
+	fieldKey       = query.TracePath("otlp_trace_id").Field
+	fieldStatus    = query.TracePath("status").Field
+	fieldSpanCount = query.TracePath("span_count").Field
+	fieldVersion   = query.TracePath("version").Field
 
 	axes = map[*query.Field]axis{
 		query.TracePath("started_at").Field: axisOccurred,
@@ -34,7 +36,9 @@ type plan struct {
 	keyPrefix       []byte
 	// light and heavy are the rest of the filter: heavy needs content.
 	light, heavy query.And
-	text         query.Text
+	// verdicts holds what each value of a head's flags says of light.
+	verdicts [flagValues]verdict
+	text     query.Text
 	// extent is what the filter and the other paths need, and needsIDs whether any of it looks at ids.
 	extent   codec.Extent
 	needsIDs bool
@@ -62,7 +66,17 @@ func newPlan(project uint32, selection query.Selection, paths ...query.Path) *pl
 		// Content is matched to spans by id.
 		p.needsIDs = p.needsIDs || path.Detail == model.Full || strings.HasSuffix(path.Name, "trace_id") || strings.HasSuffix(path.Name, "span_id")
 	}
+	for flags := range uint8(flagValues) {
+		p.verdicts[flags] = judge(p.light, flags)
+	}
 	return p
+}
+
+// headsSuffice reports whether the usual trace can be selected without reading it.
+func (p *plan) headsSuffice() bool {
+	var usual head
+	usual.describe(&model.Trace{Status: model.TraceCompleted, SpanCount: 1})
+	return len(p.heavy)+len(p.text.Phrases) == 0 && p.verdicts[usual.flags] != undecided
 }
 
 // narrow uses a test to rule out heads, and reports whether that settles it.
@@ -133,6 +147,9 @@ func (p *plan) admitsZone(z *zone) bool {
 
 // admits judges a head that is not late.
 func (p *plan) admits(h *head) bool {
+	if p.verdicts[h.flags] == fails {
+		return false
+	}
 	if (p.users != nil && !slices.Contains(p.users, h.user)) || (p.sessions != nil && !slices.Contains(p.sessions, h.session)) {
 		return false
 	}

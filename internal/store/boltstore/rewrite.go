@@ -147,7 +147,7 @@ func (r *reader) redraft(row uint32) (d *draft, err error) {
 	}
 	if d.head.is(flagLate) {
 		if d.summary, err = r.assemble(row, model.Outline); err == nil {
-			d.head.flags, d.passages = 0, passagesOf(d.summary)
+			d.passages = passagesOf(d.summary)
 			d.head.describe(d.summary)
 		}
 		return d, err

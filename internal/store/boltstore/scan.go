@@ -142,6 +142,8 @@ func (c *scanner) completeHead() error {
 	}
 	err := c.load()
 	complete.describe(&c.current)
+	// The summary may have been read without its description.
+	complete.flags = 0
 	return err
 }
 
@@ -167,7 +169,7 @@ func (c *scanner) loadContent() error {
 // selectsTrace reports whether the current row passes the whole selection.
 func (c *scanner) selectsTrace() (bool, error) {
 	// The summary is cheaper to test than text that is in most blocks.
-	if len(c.plan.light) > 0 {
+	if c.plan.verdicts[c.head.flags] == undecided {
 		if err := c.load(); err != nil || !c.plan.light.Matches(query.Row{Trace: &c.current}) {
 			return false, err
 		}
@@ -191,10 +193,13 @@ func (c *scanner) selectsSpan(row query.Row) (bool, error) {
 	return err == nil && c.plan.heavy.Matches(row) && c.plan.text.Matches(row.Span.Texts), err
 }
 
+// maxWorkers bounds the cores that one query takes.
+const maxWorkers = 8
+
 // workers returns how many scanners should share all the stretches.
 func (v *snapshot) workers() int {
-	const stretchesEach, most = 4, 8
-	return max(1, min(runtime.GOMAXPROCS(0), most, len(v.stretches)/stretchesEach))
+	const stretchesEach = 4
+	return max(1, min(runtime.GOMAXPROCS(0), maxWorkers, len(v.stretches)/stretchesEach))
 }
 
 // inParallel hands out the stretches in order to n workers.

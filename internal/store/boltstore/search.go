@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"runtime"
 	"slices"
 	"strings"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/llmtrace/llmtrace/internal/model"
 	"github.com/llmtrace/llmtrace/internal/query"
@@ -71,7 +74,7 @@ func (v *snapshot) rank(ctx context.Context, p *plan, subject query.Subject, sea
 	if byTime {
 		v.orderStretches(axis, search.Sort.Ascending)
 		// One worker usually fills the page from the first stretches. More would each fill their own.
-		if !search.Count || len(p.light)+len(p.heavy)+len(p.text.Phrases) == 0 {
+		if !search.Count || p.headsSuffice() {
 			workers = 1
 		}
 	}
@@ -178,24 +181,41 @@ func (v *snapshot) fetch(ctx context.Context, hits []hit, detail model.Detail) (
 		return cmp.Or(cmp.Compare(hits[a].part, hits[b].part), cmp.Compare(hits[a].row, hits[b].row))
 	}
 	slices.SortFunc(order, compare)
-	traces, r := make([]*model.Trace, len(hits)), &reader{store: v.store}
-	for next := 0; next < len(order); {
-		part, end := hits[order[next]].part, min(next+zoneRows, len(order))
-		err := r.in(v.parts[part], func() (err error) {
-			for ; err == nil && next < end && hits[order[next]].part == part; next++ {
-				if i := order[next]; next > 0 && compare(i, order[next-1]) == 0 {
-					traces[i] = traces[order[next-1]]
-				} else if err = ctx.Err(); err == nil {
-					traces[i], err = r.trace(hits[i].row, detail, v.deadline)
+	traces, workers := make([]*model.Trace, len(hits)), 1
+	if detail == model.Full {
+		workers = min(runtime.GOMAXPROCS(0), maxWorkers)
+	}
+	distinct := slices.CompactFunc(slices.Clone(order), func(a, b int) bool { return compare(a, b) == 0 })
+	group, ctx := errgroup.WithContext(ctx)
+	for share := range slices.Chunk(distinct, len(distinct)/workers+1) {
+		group.Go(func() error { return v.fetchShare(ctx, hits, share, detail, traces) })
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	for n, i := range order {
+		if traces[i] == nil {
+			traces[i] = traces[order[n-1]]
+		}
+	}
+	return traces, nil
+}
+
+// fetchShare sets the traces at the places that share lists.
+func (v *snapshot) fetchShare(ctx context.Context, hits []hit, share []int, detail model.Detail, traces []*model.Trace) (err error) {
+	r := &reader{store: v.store}
+	for next := 0; err == nil && next < len(share); {
+		part, end := hits[share[next]].part, min(next+zoneRows, len(share))
+		err = r.in(v.parts[part], func() (err error) {
+			for ; err == nil && next < end && hits[share[next]].part == part; next++ {
+				if err = ctx.Err(); err == nil {
+					traces[share[next]], err = r.trace(hits[share[next]].row, detail, v.deadline)
 				}
 			}
 			return err
 		})
-		if err != nil {
-			return nil, err
-		}
 	}
-	return traces, nil
+	return err
 }
 
 // Changes implements store.Reader.

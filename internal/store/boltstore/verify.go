@@ -114,7 +114,10 @@ func (r *reader) verifyRow(row uint32, report *Report) error {
 	report.Traces++
 	report.Records += len(records)
 	described, resolved := d.head, model.Resolve(records)
-	described.describe(d.summary)
+	if described.describe(d.summary); d.head.flags == 0 {
+		// Flags that say nothing are never wrong.
+		described.flags = 0
+	}
 	// A new mapping may see a trace differently, but never with other spans, the envelope aside.
 	missing := len(resolved.Spans) - len(d.summary.Spans)
 	if described != d.head || d.summary.Version != d.head.version || resolved.Last > d.head.version || missing < 0 || missing > 1 {
