@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/llmtrace/llmtrace/internal/model"
@@ -82,6 +83,7 @@ type Tally struct {
 	key    []byte
 	// traces numbers the traces added, so that a group counts each once.
 	traces int64
+	_      [128]byte
 }
 
 type groupSum struct {
@@ -92,7 +94,12 @@ type groupSum struct {
 
 // NewTally returns an empty tally.
 func NewTally(stats *Stats) *Tally {
-	return &Tally{stats: stats, byCall: stats.ByCall(), groups: map[string]*groupSum{}, values: make([]string, len(stats.GroupBy))}
+	// The spare room here and in the struct keeps tallies on different cores out of each other's cache lines.
+	const spare = 128
+	return &Tally{
+		stats: stats, byCall: stats.ByCall(), groups: map[string]*groupSum{},
+		values: make([]string, len(stats.GroupBy), len(stats.GroupBy)+spare), key: make([]byte, 0, 2*spare),
+	}
 }
 
 // Add counts a trace, of which it needs only the counted spans. It keeps nothing of trace.
@@ -202,9 +209,23 @@ func (t *Tally) Merge(other *Tally) error {
 
 // Groups returns the result, ordered by start and then by keys. With no traces it is empty.
 func (t *Tally) Groups() []Group {
+	var ranking sync.WaitGroup
+	rank := func(result **Percentiles, values []float64) {
+		const worthACore = 10_000
+		if len(values) < worthACore {
+			*result = percentiles(values)
+		} else {
+			ranking.Go(func() { *result = percentiles(values) })
+		}
+	}
+	for _, sum := range t.groups {
+		rank(&sum.Latency, sum.latency)
+		rank(&sum.FirstToken, sum.firstToken)
+		rank(&sum.Duration, sum.duration)
+	}
+	ranking.Wait()
 	groups := make([]Group, 0, len(t.groups))
 	for _, sum := range t.groups {
-		sum.Latency, sum.FirstToken, sum.Duration = percentiles(sum.latency), percentiles(sum.firstToken), percentiles(sum.duration)
 		groups = append(groups, sum.Group)
 	}
 	slices.SortFunc(groups, func(a, b Group) int { return cmp.Or(cmp.Compare(a.Start, b.Start), slices.Compare(a.Keys, b.Keys)) })

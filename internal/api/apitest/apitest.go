@@ -92,8 +92,16 @@ type Case = fixture.Case
 func (s *Server) IngestCorpus(t testing.TB, project string) []Case {
 	t.Helper()
 	cases := fixture.Corpus(t)
+	// Two commits in all, since each takes long on ClickHouse.
+	traces, logs := ptrace.NewTraces(), plog.NewLogs()
 	for _, c := range cases {
-		s.Ingest(t, project, c.Traces, c.Logs)
+		for _, resource := range c.Traces.ResourceSpans().All() {
+			resource.CopyTo(traces.ResourceSpans().AppendEmpty())
+		}
+		for _, resource := range c.Logs.ResourceLogs().All() {
+			resource.CopyTo(logs.ResourceLogs().AppendEmpty())
+		}
 	}
+	s.Ingest(t, project, traces, logs)
 	return cases
 }

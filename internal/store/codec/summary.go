@@ -1,7 +1,6 @@
 package codec
 
 import (
-	"cmp"
 	"encoding/binary"
 	"slices"
 
@@ -55,21 +54,24 @@ type SummaryReader struct {
 	Extent Extent
 	// SkipIDs leaves OTLP trace and span ids unread, for scans that do not look at them.
 	SkipIDs bool
+	// These are here so that a scan need not allocate them for each summary.
+	main, calls coder
 }
 
 // Read sets the fields of trace that are within the extent, reusing the room of its lists.
 // The trace must be new, or last read with the same extent.
 func (r *SummaryReader) Read(data []byte, key model.TraceKey, trace *model.Trace) error {
-	c := coder{in: NewReader(data), table: &r.Table, skipIDs: r.SkipIDs}
+	c, calls := &r.main, &r.calls
+	c.in, c.table, c.skipIDs = NewReader(data), &r.Table, r.SkipIDs
 	trace.Key, trace.Spans = key, trace.Spans[:0]
 	c.times(trace)
-	calls := coder{in: NewReader(c.in.Bytes()), table: &r.Table}
+	calls.in, calls.table = NewReader(c.in.Bytes()), &r.Table
 	if r.Extent&Description != 0 {
 		c.description(trace)
 	}
 	switch {
 	case r.Extent == AllSpans:
-		for i := range list(&c, &trace.Spans) {
+		for i := range list(c, &trace.Spans) {
 			span := &trace.Spans[i]
 			if c.place(span, trace); span.Counted {
 				calls.work(span, trace)
@@ -84,7 +86,10 @@ func (r *SummaryReader) Read(data []byte, key model.TraceKey, trace *model.Trace
 			calls.work(&trace.Spans[n], trace)
 		}
 	}
-	return cmp.Or(c.in.Err, calls.in.Err)
+	if c.in.Err != nil {
+		return c.in.Err
+	}
+	return calls.in.Err
 }
 
 // MarshalSummary returns a trace at model.Outline, without its project, as bytes that stand alone.

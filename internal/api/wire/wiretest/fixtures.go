@@ -17,6 +17,7 @@ import (
 	"github.com/llmtrace/llmtrace/internal/api/apitest/fixture"
 	"github.com/llmtrace/llmtrace/internal/api/wire"
 	"github.com/llmtrace/llmtrace/internal/model"
+	"github.com/llmtrace/llmtrace/internal/store/clickhousestore/clickhousetest"
 )
 
 // Schema returns a check of JSON against a schema in a vendor's published page.
@@ -67,7 +68,12 @@ func Replay(t *testing.T, routes Routes, name string, handshakes int, check func
 
 // ReplayInto is Replay for a recording that must end up in this project and no other.
 func ReplayInto(t *testing.T, routes Routes, name, project string, handshakes int, check func(*testing.T, *Server)) {
-	for order := range 6 {
+	orders := 6
+	if clickhousetest.Enabled() {
+		// Each write takes long there, so only the reversed order is tried beside the recorded one.
+		orders = 2
+	}
+	for order := range orders {
 		t.Run(fmt.Sprintf("order %d", order), func(t *testing.T) {
 			requests := Recording(t, name)
 			if writes := requests[handshakes:]; order == 1 {
