@@ -120,7 +120,7 @@ func TestTheCorpusReadsAndImportsWithItsTotals(t *testing.T) {
 	s.Import(t, "flat", listed.Raw, Import)
 	s.Import(t, "pieces", listed.Raw, Import)
 	s.Import(t, "pieces", s.OK(t, post, demo+"/spans/search", `{"limit":1000}`).Raw, Import)
-	for _, c := range cases {
+	for n, c := range cases {
 		t.Run(c.Name, func(t *testing.T) {
 			row := listed.Get(`records.#(external_id=="` + c.TraceID + `")`)
 			assert.Empty(t, checkRecord(t, row))
@@ -130,7 +130,11 @@ func TestTheCorpusReadsAndImportsWithItsTotals(t *testing.T) {
 			assert.Equal(t, got.Raw, s.OK(t, get, demo+"/traces/"+c.TraceID, "").Raw)
 			assert.Equal(t, model.PlainText(want.Input), got.Get("input").Str)
 			assert.Equal(t, want.Status == model.TraceError, got.Get("status_code").Int() >= 400)
-			for _, span := range checkTrace(t, want, got) {
+			spans := checkTrace(t, want, got)
+			if !wiretest.Sampled(n) {
+				return
+			}
+			for _, span := range spans {
 				assert.Equal(t, span.Raw, string(apart(t, s.OK(t, get, demo+"/spans/"+span.Get("id").Str, "")).fields))
 			}
 			session := s.OK(t, get, demo+"/sessions/"+got.Get("session_id").Str, "")

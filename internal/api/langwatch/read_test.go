@@ -84,7 +84,7 @@ func TestTheCorpusReadsAndImportsWithItsTotals(t *testing.T) {
 	s.Import(t, "bare", bare.Raw, Import)
 	s.Import(t, "both", whole.Raw, Import)
 	s.Import(t, "both", bare.Raw, Import)
-	for _, c := range cases {
+	for n, c := range cases {
 		t.Run(c.Name, func(t *testing.T) {
 			want, got := s.Trace(t, model.DefaultProject, c.TraceID), s.OK(t, get, "/api/traces/"+c.TraceID, "")
 			assertShape(t, got)
@@ -94,6 +94,9 @@ func TestTheCorpusReadsAndImportsWithItsTotals(t *testing.T) {
 			assert.Equal(t, model.PlainText(want.Input), got.Get("input.value").Str)
 			assert.Equal(t, want.SessionID, got.Get("metadata.thread_id").Str)
 			assert.Equal(t, want.Status == model.TraceError, got.Get("error.has_error").Bool())
+			if !wiretest.Sampled(n) {
+				return
+			}
 			s.Import(t, "one", got.Raw, Import)
 			for _, project := range []string{"whole", "bare", "both", "one"} {
 				imported := s.Trace(t, project, c.TraceID)

@@ -61,7 +61,8 @@ func TestPages(t *testing.T) {
 }
 
 func TestAWatermarkLoopLosesNoChange(t *testing.T) {
-	const writers, writes, traces = 4, 120, 150
+	const writers = 4
+	writes, traces := wiretest.Rounds(120, 8), wiretest.Rounds(150, 12)
 	for _, direction := range []string{"asc", "desc"} {
 		t.Run(direction, func(t *testing.T) {
 			s := wiretest.New(t, routes)

@@ -83,7 +83,10 @@ func TestUpdates(t *testing.T) {
 func TestUpdatesAndFeedbackReachEveryLog(t *testing.T) {
 	s := wiretest.New(t, routes)
 	s.IngestCorpus(t, "demo")
-	for _, root := range search(t, s, `"page_size":100`).Get("results").Array() {
+	for n, root := range search(t, s, `"page_size":100`).Get("results").Array() {
+		if !wiretest.Sampled(n) {
+			continue
+		}
 		for _, id := range slices.Concat(wiretest.Strings(root.Get("[trace_id,children.0]"))) {
 			put(t, s, id, `"target":"for `+id+`"`)
 			s.OK(t, "POST", base+"/feedback", `{"trace_id":"`+id+`","score":0.25}`)

@@ -178,8 +178,8 @@ func (e *Encoder) value(field byte, value pcommon.Value) {
 	case pcommon.ValueTypeStr:
 		e.text(1, value.Str())
 	case pcommon.ValueTypeBool:
-		e.out = append(e.out, 2<<3|tagVarint, 0)
-		if value.Bool() {
+		e.tag(2, tagVarint)
+		if e.out = append(e.out, 0); value.Bool() {
 			e.out[len(e.out)-1] = 1
 		}
 	case pcommon.ValueTypeInt:

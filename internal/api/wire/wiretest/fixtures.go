@@ -66,14 +66,20 @@ func Replay(t *testing.T, routes Routes, name string, handshakes int, check func
 	ReplayInto(t, routes, name, "demo", handshakes, check)
 }
 
+// Rounds says how often to repeat something that writes. A commit on ClickHouse takes a hundred times as long.
+func Rounds(usually, onClickHouse int) int {
+	if clickhousetest.Enabled() {
+		return onClickHouse
+	}
+	return usually
+}
+
+// Sampled says whether to do the writing that a test has for its nth case.
+func Sampled(n int) bool { return n%Rounds(1, 11) == 0 }
+
 // ReplayInto is Replay for a recording that must end up in this project and no other.
 func ReplayInto(t *testing.T, routes Routes, name, project string, handshakes int, check func(*testing.T, *Server)) {
-	orders := 6
-	if clickhousetest.Enabled() {
-		// Each write takes long there, so only the reversed order is tried beside the recorded one.
-		orders = 2
-	}
-	for order := range orders {
+	for order := range Rounds(6, 2) {
 		t.Run(fmt.Sprintf("order %d", order), func(t *testing.T) {
 			requests := Recording(t, name)
 			if writes := requests[handshakes:]; order == 1 {
