@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -91,7 +92,7 @@ func (r *resolver) resolve(records []Record) *Resolved {
 // identify finds the trace's ids and versions. A span's word on the id beats a
 // log record's, and a record that found its trace by alias has none.
 func (r *resolver) identify(records []Record) {
-	best := -1
+	best, owned := math.MinInt, ownAliases(records)
 	for i := range records {
 		record := &records[i]
 		if i == 0 || record.Version < r.First {
@@ -100,7 +101,10 @@ func (r *resolver) identify(records []Record) {
 		r.Last = max(r.Last, record.Version)
 		rank, key, id := 2, record.TraceKey(), stringAttr(record.Attributes(), AttrTraceID)
 		if alias := record.Follows(); alias != "" {
-			rank, key, id = 0, KeyOf(alias), alias
+			// Of the aliases in a chain that waits for its top span, only that span's names the trace.
+			if rank, key, id = 0, KeyOf(alias), alias; owned[alias] {
+				rank = -1
+			}
 		} else if record.IsLog {
 			rank = 1
 		}
@@ -112,6 +116,20 @@ func (r *resolver) identify(records []Record) {
 		r.ID = r.Key.String()
 	}
 	r.ID = strings.ToValidUTF8(r.ID, "\uFFFD")
+}
+
+// ownAliases returns the aliases of the spans that follow another's.
+func ownAliases(records []Record) map[string]bool {
+	var owned map[string]bool
+	for i := range records {
+		if record := &records[i]; !record.IsLog && record.Follows() != "" {
+			if owned == nil {
+				owned = map[string]bool{}
+			}
+			owned[record.Alias()] = true
+		}
+	}
+	return owned
 }
 
 func (r *resolver) addSpan(record *Record, position int) {

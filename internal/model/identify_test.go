@@ -1,0 +1,23 @@
+package model_test
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"go.opentelemetry.io/collector/pdata/ptrace"
+
+	"github.com/llmtrace/llmtrace/internal/model"
+)
+
+func TestAWaitingChainIsNamedForTheSpanThatItLacks(t *testing.T) {
+	resource := ptrace.NewResourceSpans()
+	spans := resource.ScopeSpans().AppendEmpty().Spans()
+	for alias, parent := range map[string]string{"middle": "absent", "leaf": "middle"} {
+		span := spans.AppendEmpty()
+		model.Target{TraceID: parent, SpanID: alias, Alias: alias}.Identify(span, "")
+		span.Attributes().PutStr(model.AttrParentAlias, parent)
+	}
+	resolved := model.Resolve(model.SpanRecords(resource))
+	assert.Equal(t, "absent", resolved.ID)
+	assert.Equal(t, model.KeyOf("absent"), resolved.Key)
+}
