@@ -13,6 +13,7 @@ import (
 
 // FuzzSearchRequest holds that any body is either understood or a 400 that names a field.
 func FuzzSearchRequest(f *testing.F) {
+	f.Add(`{"":[]}`)
 	f.Add(`{"filter":"name = a","text":"b","start":"now-7d","end":1772323200000,"date_field":"updated","sort":[{"field":"name","desc":true}]}`)
 	f.Add(`{"select":"*,spans.name,metadata.a","limit":5,"cursor":"` + encodeCursor(searchCursor{Position: query.Sort{}.Cursor(&query.Position{})}) + `"}`)
 	f.Fuzz(func(t *testing.T, text string) {

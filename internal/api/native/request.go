@@ -58,6 +58,9 @@ func unknown(kind, name string, known []string) error {
 	if hint == "" && len(known) > 0 {
 		hint = ", which takes " + strings.Join(known, ", ")
 	}
+	if name == "" {
+		name = `""`
+	}
 	return query.Errorf(clip(name), "is not a %s of this request%s", kind, hint)
 }
 
